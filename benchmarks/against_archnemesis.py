@@ -17,10 +17,10 @@ from time import process_time
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from titanrt.atmosphere import Atmosphere
-from titanrt.geometry import View
-from titanrt.instrument import Channels
-from titanrt.model import Model
+from titanrt.atmosphere.profiles import Atmosphere
+from titanrt.model.model import Model
+from titanrt.observation.geometry import View
+from titanrt.observation.instrument import Channels
 from titanrt.opacity.lines import cross_section
 from titanrt.planck import brightness_temperature
 

@@ -17,9 +17,9 @@ import numpy as np
 import xarray as xr
 
 import ciagen
-from ciagen.gridding import cell_matrix
-from ciagen.settings import DEFAULT_WINDOW, Settings
-from ciagen.support.files import data_path
+from ciagen.common.files import data_path
+from ciagen.estimators.settings import DEFAULT_WINDOW, Settings
+from ciagen.spectra.gridding import cell_matrix
 
 TEMPERATURES = [50, 70, 100, 200, 400]
 BUILT_IN: dict[str, Any] = {"time_step": 2.8, "trajectories": 400_000}

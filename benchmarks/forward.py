@@ -12,9 +12,9 @@ import numba
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from titanrt.geometry import View
-from titanrt.instrument import Channels
-from titanrt.model import Model
+from titanrt.model.model import Model
+from titanrt.observation.geometry import View
+from titanrt.observation.instrument import Channels
 from titanrt.opacity.gas import line_table
 from titanrt.planck import brightness_temperature
 from titanrt.transfer import emission, layer

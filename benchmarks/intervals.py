@@ -13,9 +13,9 @@ import numpy as np
 from scipy import stats
 
 import titanrt
-from titanrt.instrument import line_shape
-from titanrt.retrieval.parameters import ParameterSpace, choose_priors
-from titanrt.retrieval.quantities import COOLING, TROPOPAUSE, Quantities
+from titanrt.observation.instrument import line_shape
+from titanrt.retrieval.priors.space import ParameterSpace, choose_priors
+from titanrt.retrieval.results.quantities import COOLING, TROPOPAUSE, Quantities
 from titanrt.retrieval.simulation import DEFAULT_NOISE, unit_noise
 
 NAMES = ("c1", TROPOPAUSE, COOLING, "haze")

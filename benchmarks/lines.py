@@ -13,10 +13,10 @@ import time
 
 import numpy as np
 
-from titanrt.geometry import View
-from titanrt.instrument import Channels
-from titanrt.model import Model
-from titanrt.opacity.lines import exact_nodes
+from titanrt.model.model import Model
+from titanrt.observation.geometry import View
+from titanrt.observation.instrument import Channels
+from titanrt.opacity.quadrature.exact import exact_nodes
 from titanrt.planck import brightness_temperature
 
 NADIR = [View.slant(angle) for angle in (13, 59)]

@@ -11,9 +11,9 @@ import xarray as xr
 from scipy.interpolate import CubicSpline
 
 from ciagen import load_surface
-from ciagen.geometries import spread_orientations
-from ciagen.support.files import data_path
-from ciagen.units import BOLTZMANN
+from ciagen.common.files import data_path
+from ciagen.pair.geometries import spread_orientations
+from ciagen.pair.units import BOLTZMANN
 
 
 def read_blocks(path):

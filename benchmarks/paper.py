@@ -15,7 +15,7 @@ import numpy as np
 
 import ciagen
 import titanrt
-from ciagen.gridding import cell_matrix
+from ciagen.spectra.gridding import cell_matrix
 
 TEMPERATURES = [70, 80, 90, 100, 120, 150, 200, 300, 400]
 WAVENUMBER = np.arange(801.0)

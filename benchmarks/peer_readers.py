@@ -51,7 +51,7 @@ def difference(pairs) -> float:
 
 
 def compare(peer_python: str, folder: Path) -> bool:
-    from ciagen.formats.tables import read_tables, write_table, write_tables
+    from ciagen.formats.cia.files import read_tables, write_table, write_tables
     from titanrt import Model, View, read_spectrum, write_spectrum
 
     tables = [table for table in read_tables("all") if table.pair in NEMESIS_PAIRS]

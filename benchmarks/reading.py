@@ -12,9 +12,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ciagen.formats.tables import read_table, write_table
-from ciagen.support.errors import InputError
-from ciagen.support.text import MAX_FILE_BYTES
+from ciagen.common.errors import InputError
+from ciagen.common.text.lines import MAX_FILE_BYTES
+from ciagen.formats.cia.files import read_table, write_table
 from ciagen.table import CiaTable
 from titanrt import Spectrum, View, read_spectrum, write_spectrum
 from titanrt.planck import planck

@@ -11,8 +11,8 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import titanrt
-from titanrt.instrument import Channels
-from titanrt.retrieval.demo import paper_truth
+from titanrt.cli.tour import paper_truth
+from titanrt.observation.instrument import Channels
 
 
 def timed(call):

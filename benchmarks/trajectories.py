@@ -14,12 +14,12 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from ciagen import load_surface
-from ciagen.calculation import run_batch
+from ciagen.common.runtime.cluster import worker_pool
 from ciagen.dynamics import steps
 from ciagen.dynamics.reference import reference_dipoles
+from ciagen.estimators.settings import Settings
 from ciagen.estimators.windowed import WindowedEstimator
-from ciagen.settings import Settings
-from ciagen.support.cluster import worker_pool
+from ciagen.run.calculation import run_batch
 
 PAPER_TEMPERATURES = tuple(range(70, 401, 10))
 WHOLE_RUN = """

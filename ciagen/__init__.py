@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from ciagen.support.lazy import find_export
+from ciagen.common.lazy import find_export
 
 if TYPE_CHECKING:
-    from ciagen.calculation import compute_table
-    from ciagen.formats.tables import load_dataset, read_table, read_tables, write_table, write_tables
-    from ciagen.moments import partial_partition_sums, phase_space_moments, spectral_moments
-    from ciagen.support.errors import DataWarning, InputError
+    from ciagen.common.errors import DataWarning, InputError
+    from ciagen.formats.cia.files import load_dataset, read_table, read_tables, write_table, write_tables
+    from ciagen.run.calculation import compute_table
+    from ciagen.spectra.moments import partial_partition_sums, phase_space_moments, spectral_moments
     from ciagen.surfaces.surface import load_surface
     from ciagen.table import AMAGAT_SQUARED, CiaTable
 
@@ -32,10 +32,10 @@ __all__ = [
 ]
 
 _HOMES = {
-    "ciagen.calculation": ("compute_table",),
-    "ciagen.formats.tables": ("load_dataset", "read_table", "read_tables", "write_table", "write_tables"),
-    "ciagen.moments": ("partial_partition_sums", "phase_space_moments", "spectral_moments"),
-    "ciagen.support.errors": ("DataWarning", "InputError"),
+    "ciagen.run.calculation": ("compute_table",),
+    "ciagen.formats.cia.files": ("load_dataset", "read_table", "read_tables", "write_table", "write_tables"),
+    "ciagen.spectra.moments": ("partial_partition_sums", "phase_space_moments", "spectral_moments"),
+    "ciagen.common.errors": ("DataWarning", "InputError"),
     "ciagen.surfaces.surface": ("load_surface",),
     "ciagen.table": ("AMAGAT_SQUARED", "CiaTable"),
 }

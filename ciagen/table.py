@@ -11,12 +11,12 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import constants
 
-from ciagen.support.errors import DataWarning, InputError, unknown_name
+from ciagen.common.arrays import Array
+from ciagen.common.errors import DataWarning, InputError, unknown_name
 
 if TYPE_CHECKING:
     import xarray as xr
 
-Array = NDArray[np.float64]
 
 LOSCHMIDT = constants.atm / (constants.k * constants.zero_Celsius) * 1e-6  # cm-3
 AMAGAT_SQUARED = LOSCHMIDT**2  # turns cm5 molecule-2 into cm-1 amagat-2

@@ -5,25 +5,26 @@ from __future__ import annotations
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from ciagen.support.lazy import find_export
+from ciagen.common.lazy import find_export
+from titanrt.services import PROVIDERS as _PROVIDERS
 
 if TYPE_CHECKING:
-    from ciagen.support.errors import DataWarning, InputError
+    from ciagen.common.errors import DataWarning, InputError
     from titanrt import plots
-    from titanrt.atmosphere import Atmosphere
-    from titanrt.formats.atmospheres import read_atmosphere, write_atmosphere
+    from titanrt.atmosphere.profiles import Atmosphere
     from titanrt.formats.catalogue import find_data
-    from titanrt.formats.spectra import read_spectrum, write_spectrum
-    from titanrt.geometry import Ray, View
-    from titanrt.instrument import Channels, LineShape
-    from titanrt.model import Model
+    from titanrt.formats.profiles.files import read_atmosphere, write_atmosphere
+    from titanrt.formats.spectra.files import read_spectrum, write_spectrum
+    from titanrt.model.model import Model
+    from titanrt.observation.geometry import Ray, View
+    from titanrt.observation.instrument import Channels, LineShape
+    from titanrt.observation.spectrum import Spectrum
     from titanrt.opacity.aerosol import Aerosol
     from titanrt.planck import brightness_temperature
-    from titanrt.retrieval.measurement import degrade
-    from titanrt.retrieval.result import Result, read_result
+    from titanrt.retrieval.problem.measurement import degrade
+    from titanrt.retrieval.results.result import Result, read_result
     from titanrt.retrieval.run import fit, retrieve
     from titanrt.retrieval.simulation import simulate
-    from titanrt.spectrum import Spectrum
 
 __all__ = [
     "Aerosol",
@@ -53,22 +54,29 @@ __all__ = [
 
 # Imported on first use, so that the command line can answer before numba and xarray have loaded.
 _HOMES = {
-    "ciagen.support.errors": ("DataWarning", "InputError"),
-    "titanrt.atmosphere": ("Atmosphere",),
-    "titanrt.formats.atmospheres": ("read_atmosphere", "write_atmosphere"),
+    "ciagen.common.errors": ("DataWarning", "InputError"),
+    "titanrt.atmosphere.profiles": ("Atmosphere",),
+    "titanrt.formats.profiles.files": ("read_atmosphere", "write_atmosphere"),
     "titanrt.formats.catalogue": ("find_data",),
-    "titanrt.formats.spectra": ("read_spectrum", "write_spectrum"),
-    "titanrt.geometry": ("Ray", "View"),
-    "titanrt.instrument": ("Channels", "LineShape"),
-    "titanrt.model": ("Model",),
+    "titanrt.formats.spectra.files": ("read_spectrum", "write_spectrum"),
+    "titanrt.observation.geometry": ("Ray", "View"),
+    "titanrt.observation.instrument": ("Channels", "LineShape"),
+    "titanrt.model.model": ("Model",),
     "titanrt.opacity.aerosol": ("Aerosol",),
     "titanrt.planck": ("brightness_temperature",),
-    "titanrt.retrieval.measurement": ("degrade",),
-    "titanrt.retrieval.result": ("Result", "read_result"),
+    "titanrt.retrieval.problem.measurement": ("degrade",),
+    "titanrt.retrieval.results.result": ("Result", "read_result"),
     "titanrt.retrieval.run": ("fit", "retrieve"),
     "titanrt.retrieval.simulation": ("simulate",),
-    "titanrt.spectrum": ("Spectrum",),
+    "titanrt.observation.spectrum": ("Spectrum",),
 }
+
+_PROVIDERS.update(
+    read_aerosol="titanrt.formats.opacities.tables:read_aerosol_table",
+    read_line_shape="titanrt.formats.opacities.tables:read_line_shape",
+    draw_result="titanrt.plots.fits:result_figures",
+    save_figures="titanrt.plots.fits:save_figures",
+)
 
 
 def __getattr__(name: str) -> Any:

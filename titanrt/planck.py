@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy import constants
 
-Array = NDArray[np.float64]
+from ciagen.common.arrays import Array
 
 RADIANCE_UNITS = "W cm-2 sr-1 (cm-1)-1"
 FIRST_RADIATION = 2 * constants.h * (100 * constants.c) ** 2  # W cm2 sr-1

@@ -13,10 +13,10 @@ from scipy.spatial.transform import Rotation
 
 from ciagen.abinitio.electronic import Level, interaction
 from ciagen.abinitio.geometries import Geometry, geometries
-from ciagen.molecules import Pair
-from ciagen.support.errors import InputError
-from ciagen.support.files import atomic_path, check_writable, version
-from ciagen.support.text import read_text
+from ciagen.common.errors import InputError
+from ciagen.common.files import atomic_path, check_writable, version
+from ciagen.common.text.lines import read_text
+from ciagen.pair.molecules import Pair
 
 FORMAT_VERSION = 1
 _COMMAND = "# command: "

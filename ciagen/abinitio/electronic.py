@@ -12,8 +12,8 @@ from pyscf import cc, df, gto, lib, scf
 from pyscf.data import elements
 
 from ciagen.abinitio.mp2 import relaxed_mp2
-from ciagen.support.errors import InputError, unknown_name
-from ciagen.units import HARTREE
+from ciagen.common.errors import InputError, unknown_name
+from ciagen.pair.units import HARTREE
 
 Atoms = Sequence[tuple[str, Sequence[float]]]
 

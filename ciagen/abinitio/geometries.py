@@ -11,7 +11,7 @@ from scipy.spatial.distance import cdist
 from scipy.spatial.transform import Rotation
 from scipy.stats import qmc
 
-from ciagen.support.errors import InputError
+from ciagen.common.errors import InputError
 
 _PATIENCE = 5000
 

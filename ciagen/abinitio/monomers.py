@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from ciagen.abinitio.electronic import Level, Solver, build_molecule
-from ciagen.molecules import CUBE_AXES, FORMAT_VERSION, Molecule
-from ciagen.support.files import PathLike, atomic_path, version
+from ciagen.common.files import PathLike, atomic_path, version
+from ciagen.pair.molecules import CUBE_AXES, FORMAT_VERSION, Molecule
 
 _FIELD = 1e-3  # atomic units; hyperpolarisabilities then add about 1e-5 of the response
 _X, _Y, _Z = range(3)

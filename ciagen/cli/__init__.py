@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from ciagen.abinitio.command import abinitio, monomers
-from ciagen.cli import export, fit, run
-from ciagen.hydrogen.command import hydrogen
-from ciagen.recipes.command import remake_surface
-from ciagen.support.console import VersionOption, examples, make_app, run_cli
-from ciagen.support.list_options import command_with_lists
+from ciagen.cli.surfaces import fit
+from ciagen.cli.surfaces.abinitio import abinitio, monomers
+from ciagen.cli.surfaces.remake import remake_surface
+from ciagen.cli.tables import export, run
+from ciagen.cli.tables.hydrogen import hydrogen
+from ciagen.common.runtime.console import VersionOption, examples, make_app, run_cli
+from ciagen.common.runtime.list_options import command_with_lists
 
 app = make_app("Compute collision-induced absorption tables from classical trajectories.", run.EXAMPLES[0])
 

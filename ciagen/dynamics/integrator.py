@@ -8,11 +8,11 @@ import numpy as np
 from numba.extending import register_jitable
 from numpy.typing import NDArray
 
+from ciagen.common.jit.kernel import kernel
+from ciagen.common.jit.lanes import WIDTH, call, lane_array
 from ciagen.dynamics import steps
 from ciagen.dynamics.steps import DISTANCE, DRIFT_TIME, RECORD_COLUMNS
-from ciagen.lanes import WIDTH, call, lane_array
-from ciagen.states import AXES, VELOCITY
-from ciagen.support.caching import kernel
+from ciagen.pair.states import AXES, VELOCITY
 from ciagen.surfaces.surface import Surface
 
 

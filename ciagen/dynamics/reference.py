@@ -11,21 +11,19 @@ from typing import Any
 
 import numpy as np
 from numba.extending import register_jitable
-from numpy.typing import NDArray
 from scipy.integrate import ode
 from scipy.spatial.transform import Rotation
 
+from ciagen.common.arrays import Array
+from ciagen.common.errors import InputError
+from ciagen.common.jit.kernel import kernel
+from ciagen.common.jit.lanes import Rows, call
+from ciagen.common.jit.vectors import Vector, add_scaled, cross, dot, load_vector, scaled, store_vector
 from ciagen.dynamics.sampling import geometries_of
-from ciagen.lanes import Rows, call
-from ciagen.molecules import Pair
-from ciagen.states import AXES, POSITION, SPIN_A, SPIN_B, VELOCITY
-from ciagen.support.caching import kernel
-from ciagen.support.errors import InputError
+from ciagen.pair.molecules import Pair
+from ciagen.pair.states import AXES, POSITION, SPIN_A, SPIN_B, VELOCITY
 from ciagen.surfaces import formulas
 from ciagen.surfaces.surface import Surface
-from ciagen.vectors import Vector, add_scaled, cross, dot, load_vector, scaled, store_vector
-
-Array = NDArray[np.float64]
 
 
 @register_jitable

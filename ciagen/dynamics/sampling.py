@@ -8,15 +8,15 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import logsumexp
 
-from ciagen.geometries import Geometries, random_orientations
-from ciagen.molecules import Pair
-from ciagen.states import AXES, POSITION, SPIN_A, SPIN_B, VELOCITY
+from ciagen.common.arrays import Array
+from ciagen.pair.geometries import Geometries, random_orientations
+from ciagen.pair.molecules import Pair
+from ciagen.pair.states import AXES, POSITION, SPIN_A, SPIN_B, VELOCITY
+from ciagen.pair.units import BOLTZMANN
 from ciagen.surfaces.surface import Surface, states_at_rest
 from ciagen.surfaces.terms import REFERENCE_RADIUS
 from ciagen.surfaces.wall import energy_scan
-from ciagen.units import BOLTZMANN
 
-Array = NDArray[np.float64]
 _CANDIDATES_PER_POINT = 8
 _SHELLS = 160
 

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from ciagen.lanes import Lanes, Rows
-from ciagen.molecules import Pair
-from ciagen.states import AXES, POSITION, SPIN_A, SPIN_B, VELOCITY
+from ciagen.common.jit.lanes import Lanes, Rows
+from ciagen.common.jit.vectors import Vector, add_scaled, cross, dot, load_vector, scaled, store_vector
+from ciagen.pair.molecules import Pair
+from ciagen.pair.states import AXES, POSITION, SPIN_A, SPIN_B, VELOCITY
 from ciagen.surfaces import formulas
 from ciagen.surfaces.surface import Surface
-from ciagen.vectors import Vector, add_scaled, cross, dot, load_vector, scaled, store_vector
 
 # The dipole fades smoothly to zero over this outer share of the range: a cut would ring into the wing.
 TAPER_SHARE = 0.2

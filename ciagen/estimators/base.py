@@ -9,13 +9,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ciagen.common.arrays import Array
 from ciagen.dynamics.integrator import Trajectories, propagate, record_space
 from ciagen.dynamics.sampling import Draw, Ensemble, total_energy
-from ciagen.settings import Settings
+from ciagen.estimators.settings import Settings
+from ciagen.pair.units import BOLTZMANN
 from ciagen.surfaces.surface import Surface
-from ciagen.units import BOLTZMANN
 
-Array = NDArray[np.float64]
 UNBOUND, BOUND = 0, 1
 # The share of (|energy| + kT at the highest temperature) by which a trajectory's energy may end up wrong.
 ENERGY_TOLERANCE = 0.02

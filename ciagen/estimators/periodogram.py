@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
+from ciagen.common.arrays import Array
+from ciagen.common.jit.kernel import kernel
 from ciagen.dynamics.integrator import Trajectories
-from ciagen.support.caching import kernel
 
-Array = NDArray[np.float64]
 _SAMPLES_AT_ONCE = 2**17  # keeps a block of transforms in the processor's cache
 
 

@@ -12,13 +12,13 @@ from typing import Any
 
 import numpy as np
 
+from ciagen.common.jit.kernel import kernel
 from ciagen.dynamics.integrator import Trajectories
 from ciagen.dynamics.steps import DISTANCE
 from ciagen.estimators.base import Estimator, Tally
 from ciagen.estimators.periodogram import summed_power
-from ciagen.support.caching import kernel
+from ciagen.pair.units import LIGHT_CM_PER_PS
 from ciagen.surfaces.terms import REFERENCE_RADIUS
-from ciagen.units import LIGHT_CM_PER_PS
 
 _EXPONENT = 8
 

@@ -1,1 +1,1 @@
-"""Readers and writers of CIA tables."""
+"""Files of tables and of ab initio points."""

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ciagen.support.errors import InputError
-from ciagen.support.files import PathLike, atomic_path, version
-from ciagen.support.text import read_bytes
+from ciagen.common.errors import InputError
+from ciagen.common.files import PathLike, atomic_path, version
+from ciagen.common.text.lines import read_bytes
 
 MAX_NETCDF_BYTES = 4 * 2**30  # on disk, and again once unpacked
 

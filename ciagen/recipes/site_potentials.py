@@ -6,13 +6,12 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.special import gammainc
 
-from ciagen.geometries import Geometries
-from ciagen.units import BOHR_CM, BOLTZMANN
+from ciagen.common.arrays import Array
+from ciagen.pair.geometries import Geometries
+from ciagen.pair.units import BOHR_CM, BOLTZMANN
 
-Array = NDArray[np.float64]
 _BOHR_ANGSTROM = BOHR_CM * 1e8
 
 

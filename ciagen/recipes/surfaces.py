@@ -5,22 +5,20 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ciagen.geometries import random_orientations
-from ciagen.molecules import Pair, find_pair
+from ciagen.common.arrays import Array
+from ciagen.common.errors import InputError, unknown_name
+from ciagen.common.files import data_path
+from ciagen.formats.points import read_samples
+from ciagen.pair.geometries import random_orientations
+from ciagen.pair.molecules import Pair, find_pair
 from ciagen.recipes.site_potentials import METHANE, NITROGEN, SitePotential
-from ciagen.recipes.sparse_fit import SparseFit
-from ciagen.support.errors import InputError, unknown_name
-from ciagen.support.files import data_path
-from ciagen.surfaces.fit import FitSettings, Samples, fit_surface
+from ciagen.surfaces.fitting.greedy import FitSettings, Samples, fit_surface
+from ciagen.surfaces.fitting.sparse import SparseFit
 from ciagen.surfaces.long_range import long_range_terms
-from ciagen.surfaces.points import read_samples
 from ciagen.surfaces.surface import Surface
 from ciagen.surfaces.terms import Radial, Terms
 from ciagen.surfaces.wall import safe_inner_radius
-
-Array = NDArray[np.float64]
 
 # Each like pair's potential, the least distance sampled from it in bohr, and its highest angular rank.
 _PUBLISHED: dict[str, tuple[SitePotential, float, int]] = {

@@ -1,4 +1,4 @@
-"""A surface's energy, forces and dipole, as formulas for ``ciagen.lanes`` to compile.
+"""A surface's energy, forces and dipole, as formulas for ``ciagen.common.jit.lanes`` to compile.
 
 For an axis a of the first molecule and b of the second, x = a.u, y = b.u and z = a.b. Only the terms that a
 surface has leave any instructions, and so do only the results that are stored.
@@ -10,11 +10,11 @@ from collections import defaultdict
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
-from ciagen.lanes import Lanes, Rows
-from ciagen.molecules import Pair
-from ciagen.states import AXES, POSITION
+from ciagen.common.jit.lanes import Lanes, Rows
+from ciagen.common.jit.vectors import ZERO, Vector, add_scaled, cross, dot, load_vector, scaled
+from ciagen.pair.molecules import Pair
+from ciagen.pair.states import AXES, POSITION
 from ciagen.surfaces.terms import DECAY, REFERENCE_RADIUS, Angular, Radial, Terms
-from ciagen.vectors import ZERO, Vector, add_scaled, cross, dot, load_vector, scaled
 
 # Inside its inner radius a surface goes on as a straight ramp, in cm-1 per bohr, so that it has no holes.
 WALL_SLOPE = 5e4

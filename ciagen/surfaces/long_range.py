@@ -8,14 +8,13 @@ from collections import defaultdict
 from functools import cache
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ciagen.geometries import Geometries, spread_orientations
-from ciagen.molecules import CUBE_AXES, Molecule, Pair
+from ciagen.common.arrays import Array
+from ciagen.pair.geometries import Geometries, spread_orientations
+from ciagen.pair.molecules import CUBE_AXES, Molecule, Pair
+from ciagen.pair.units import HARTREE
 from ciagen.surfaces.terms import REFERENCE_RADIUS, Radial, Terms, add_family, angular_matrix, families
-from ciagen.units import HARTREE
 
-Array = NDArray[np.float64]
 HIGHEST_RANK = 4
 _Z = np.array([[0.0, 0.0, 1.0]])
 

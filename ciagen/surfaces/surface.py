@@ -15,17 +15,17 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict, Field
 
-from ciagen.geometries import Geometries
-from ciagen.lanes import WIDTH, Routine, Rows, call, lane_array
-from ciagen.molecules import Pair
-from ciagen.support.caching import kernel
-from ciagen.support.errors import InputError, unknown_name
-from ciagen.support.files import PathLike, atomic_path, data_path
-from ciagen.support.settings import validate
-from ciagen.support.text import read_text
+from ciagen.common.errors import InputError, unknown_name
+from ciagen.common.files import PathLike, atomic_path, data_path
+from ciagen.common.jit.kernel import kernel
+from ciagen.common.jit.lanes import WIDTH, Routine, Rows, call, lane_array
+from ciagen.common.jit.vectors import store_vector
+from ciagen.common.text.lines import read_text
+from ciagen.common.text.settings import validate
+from ciagen.pair.geometries import Geometries
+from ciagen.pair.molecules import Pair
 from ciagen.surfaces import formulas
 from ciagen.surfaces.terms import Angular, Radial, Terms
-from ciagen.vectors import store_vector
 
 FORMAT_VERSION = 1
 MAX_DEGREE = 12

@@ -16,8 +16,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ciagen.geometries import Geometries
-from ciagen.molecules import Pair
+from ciagen.pair.geometries import Geometries
+from ciagen.pair.molecules import Pair
 
 PARTS = ("energy", "u", "a", "b")
 REFERENCE_RADIUS = 7.0

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from ciagen.geometries import spread_orientations
-from ciagen.support.errors import InputError
+from ciagen.common.errors import InputError
+from ciagen.pair.geometries import spread_orientations
 from ciagen.surfaces.surface import Surface
 
 

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ciagen.support.errors import DataWarning, InputError
+from ciagen.common.errors import DataWarning, InputError
 from ciagen.table import AMAGAT_SQUARED, CiaTable, canonical_pair
 
 pytestmark = pytest.mark.filterwarnings("error")

@@ -5,10 +5,9 @@ from __future__ import annotations
 import os
 from collections.abc import Sequence
 
-from ciagen.support.console import VersionOption, examples, make_app, run_cli
-from ciagen.support.list_options import command_with_lists
-from titanrt.cli import demo, fitting, spectrum
-from titanrt.formats import data_command
+from ciagen.common.runtime.console import VersionOption, examples, make_app, run_cli
+from ciagen.common.runtime.list_options import command_with_lists
+from titanrt.cli.commands import data, demo, fitting, spectrum
 
 app = make_app(
     "Model Titan's far-infrared spectrum, and fit measured spectra.",
@@ -27,7 +26,7 @@ app.command(cls=command_with_lists("--angles", "--limb"), epilog=examples(*spect
 app.command(epilog=examples(*fitting.FIT_EXAMPLES))(fitting.fit)
 app.command(epilog=examples(*fitting.RETRIEVE_EXAMPLES))(fitting.retrieve)
 app.command(epilog=examples(*demo.EXAMPLES))(demo.demo)
-app.add_typer(data_command.app, name="data")
+app.add_typer(data.app, name="data")
 
 
 def main(args: Sequence[str] | None = None) -> None:

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from ciagen.support.errors import InputError
+from ciagen.common.errors import InputError
 
 if TYPE_CHECKING:
-    from titanrt.model import Model
+    from titanrt.model.model import Model
 
 EXIT_NOT_CONVERGED = 3
 
@@ -53,10 +53,10 @@ Layers = Annotated[int | None, option("N", "The number of layers.")]
 
 def build_model(options: Mapping[str, Any]) -> Model:
     """The model that a command's options ask for."""
-    from ciagen.formats.tables import read_tables
-    from ciagen.support.errors import unknown_name
-    from titanrt.formats.atmospheres import read_atmosphere
-    from titanrt.model import Model
+    from ciagen.common.errors import unknown_name
+    from ciagen.formats.cia.files import read_tables
+    from titanrt.formats.profiles.files import read_atmosphere
+    from titanrt.model.model import Model
     from titanrt.opacity.cia import TITAN_PAIRS
 
     parts = given(options, "lines", "haze", "cloud", "gases", "layers")
@@ -84,7 +84,7 @@ def given(options: Mapping[str, Any], *names: str) -> dict[str, Any]:
 
 def split_assignments(flag: str, texts: Sequence[str] | None, bare: str | None = None) -> dict[str, Any]:
     """Read NAME=VALUE words. A name alone stands for ``bare``, if that is given."""
-    from ciagen.support.text import parse_number
+    from ciagen.common.text.lines import parse_number
 
     values: dict[str, Any] = {}
     for text in texts or ():

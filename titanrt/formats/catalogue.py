@@ -12,11 +12,11 @@ from typing import NamedTuple
 import pooch
 import requests
 
-from ciagen.support.caching import CACHE_VARIABLE, cache_dir, preferred_cache_dir
-from ciagen.support.console import ProgressBar, progress
-from ciagen.support.errors import InputError, unknown_name
-from ciagen.support.files import PathLike, atomic_path, data_path
-from ciagen.support.text import MAX_FILE_BYTES
+from ciagen.common.cache import CACHE_VARIABLE, cache_dir, preferred_cache_dir
+from ciagen.common.errors import InputError, unknown_name
+from ciagen.common.files import PathLike, atomic_path, data_path
+from ciagen.common.runtime.console import ProgressBar, progress
+from ciagen.common.text.lines import MAX_FILE_BYTES
 
 FOLDER_VARIABLE = "TITANRT_DATA_DIR"
 MIRROR_VARIABLE = "TITANRT_DATA_MIRROR"

@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
+from ciagen.common.errors import InputError, unknown_name
+from ciagen.common.text.columns import plain_name, read_columns
+from ciagen.common.text.lines import one_line, read_bytes
+from ciagen.formats.cia.files import read_tables
 from ciagen.formats.netcdf import is_netcdf, read_dataset
-from ciagen.formats.tables import read_tables
-from ciagen.support.columns import plain_name, read_columns
-from ciagen.support.errors import InputError, unknown_name
-from ciagen.support.text import one_line, read_bytes
-from titanrt.formats.atmospheres import read_atmosphere
-from titanrt.formats.profile_table import role_of
-from titanrt.formats.spectra import read_spectrum
+from titanrt.formats.profiles.files import read_atmosphere
+from titanrt.formats.profiles.table import role_of
+from titanrt.formats.spectra.files import read_spectrum
 from titanrt.planck import RADIANCE_UNITS
 
 _BY_SUFFIX = {

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 
-from ciagen.support.columns import plain_name
+from ciagen.common.text.columns import plain_name
 
 # NEMESIS's identifiers, as archNEMESIS 1.1 lists them. It calls 42, propyne, C3H4.
 NEMESIS_GASES = {

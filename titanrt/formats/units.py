@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import constants
 
-from ciagen.support.errors import InputError, unknown_name
-from titanrt.planck import Array
+from ciagen.common.arrays import Array
+from ciagen.common.errors import InputError, unknown_name
 
 _LIGHT_SPEED = 100 * constants.c  # cm/s
 

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import constants
 
+from ciagen.common.arrays import Array
 from ciagen.table import LOSCHMIDT
-from titanrt.planck import Array
 from titanrt.transfer.inputs import ROW_STEP, Table
 
 AIR = "air"

@@ -9,13 +9,14 @@ from functools import cache
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ciagen.support.errors import DataWarning, InputError
-from ciagen.support.files import PathLike, data_path
-from titanrt.atmosphere import Atmosphere
-from titanrt.column import Column
-from titanrt.geometry import FWHM_PER_SIGMA
+from ciagen.common.arrays import Array
+from ciagen.common.errors import DataWarning, InputError
+from ciagen.common.files import PathLike, data_path
+from titanrt.atmosphere.column import Column
+from titanrt.atmosphere.profiles import Atmosphere
+from titanrt.observation.geometry import FWHM_PER_SIGMA
 from titanrt.opacity.absorber import AIR, Absorber, Conditions, Factor, amagat
-from titanrt.planck import Array
+from titanrt.services import service
 from titanrt.transfer.inputs import ONE_ROW, Table
 
 _ALTITUDES = np.arange(0, 1000.25, 0.25)  # km
@@ -92,11 +93,9 @@ class Aerosol:
 
     def with_table(self, path: PathLike) -> Aerosol:
         """A copy whose profile or spectrum, whichever the file holds, comes from that text table."""
-        from titanrt.opacity.tables import read_aerosol_table
-
-        changes = read_aerosol_table(path)
+        changes = service("read_aerosol")(path)
         try:
-            return replace(self, **changes)  # type: ignore[arg-type]
+            return replace(self, **changes)
         except InputError as error:
             raise InputError(str(error), path) from None
 

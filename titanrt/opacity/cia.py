@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ciagen.common.arrays import Array
 from ciagen.table import AMAGAT_SQUARED, CiaTable
 from titanrt.opacity.absorber import CM_PER_KM, Absorber, Conditions, Factor
-from titanrt.planck import Array
 from titanrt.transfer.inputs import CUBIC_ROWS, ROW_STEP, Table
 
 TITAN_PAIRS = ("N2-N2", "CH4-N2", "CH4-CH4", "H2-N2")

@@ -7,10 +7,10 @@ from functools import lru_cache
 
 import numpy as np
 
+from ciagen.common.arrays import Array
 from ciagen.table import LOSCHMIDT
 from titanrt.opacity.absorber import CM_PER_KM, Absorber, Conditions
 from titanrt.opacity.lines import LineList, cross_section
-from titanrt.planck import Array
 from titanrt.transfer.inputs import LOG_ROWS, Table
 
 TRUSTED_WITHIN = 1.25  # beyond this factor in temperature the user is warned

@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullLocator
 from numpy.typing import ArrayLike
 
-from ciagen.support.errors import InputError
+from ciagen.common.errors import InputError
 from ciagen.table import AMAGAT_SQUARED, CiaTable
 from titanrt.plots import style
 

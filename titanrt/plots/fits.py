@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import threading
 import warnings
 from collections.abc import Iterator, Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import matplotlib.pyplot as plt
@@ -12,15 +14,16 @@ from matplotlib.colors import PowerNorm
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
-from ciagen.support.errors import InputError, unknown_name
+from ciagen.common.errors import InputError, unknown_name
 from titanrt.planck import brightness_temperature, planck_derivative
 from titanrt.plots import style
-from titanrt.retrieval.parameters import VARIABLE_TRACE_GASES
-from titanrt.retrieval.quantities import COOLING, TROPOPAUSE
+from titanrt.retrieval.priors.space import VARIABLE_TRACE_GASES
+from titanrt.retrieval.results.quantities import COOLING, TROPOPAUSE
 
 if TYPE_CHECKING:
-    from titanrt.retrieval.result import Result
+    from titanrt.retrieval.results.result import Result
 
+_DRAWING = threading.Lock()  # matplotlib is not thread-safe, and a Dask worker may run several fits
 TOP_MBAR = 0.1
 MAX_LEGEND_VIEWS = 7
 LABELS = {
@@ -236,3 +239,9 @@ def corner(
         y=1 - 0.1 / size,
     )
     return figure
+
+
+def save_figures(result: Result, folder: Path) -> None:
+    with _DRAWING:
+        for name, figure in result_figures(result):
+            style.save_figure(figure, folder / f"{name}.png")

@@ -7,7 +7,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ciagen.support.errors import InputError, unknown_name
+from ciagen.common.errors import InputError, unknown_name
 from titanrt.plots import style
 
 AXES = {"brightness_temperature": (1.0, style.BRIGHTNESS), "radiance": (style.NANOWATTS, style.RADIANCE)}

@@ -11,8 +11,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 from numpy.typing import ArrayLike
 
-from ciagen.support.files import PathLike, atomic_path
-from ciagen.support.text import one_line
+from ciagen.common.files import PathLike, atomic_path
+from ciagen.common.text.lines import one_line
 
 # Okabe and Ito's palette for colour-blind readers, without its yellow, which is faint on white.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")

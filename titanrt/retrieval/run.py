@@ -14,24 +14,24 @@ import numpy as np
 import xarray as xr
 from threadpoolctl import threadpool_limits
 
-from ciagen.support import console
-from ciagen.support.cluster import count_workers
-from ciagen.support.errors import DataWarning, InputError
-from ciagen.support.files import PathLike
-from titanrt.model import Model
-from titanrt.retrieval import analysis
-from titanrt.retrieval.analysis import Posterior
-from titanrt.retrieval.chain import Chain, read_checkpoint, write_checkpoint
-from titanrt.retrieval.convergence import Diagnosis
-from titanrt.retrieval.estimation import Estimate
-from titanrt.retrieval.mcmc import ADAPTATIONS, Sampler
-from titanrt.retrieval.moves import Target
-from titanrt.retrieval.problem import Problem
-from titanrt.retrieval.quantities import Quantities, units_of
-from titanrt.retrieval.result import CHECKPOINT, SUMMARY, Result, refuse_finished
+from ciagen.common.errors import DataWarning, InputError
+from ciagen.common.files import PathLike
+from ciagen.common.runtime import console
+from ciagen.common.runtime.cluster import count_workers
+from titanrt.model.model import Model
+from titanrt.observation.spectrum import Spectrum
+from titanrt.retrieval.problem.posterior import Problem
+from titanrt.retrieval.results import analysis
+from titanrt.retrieval.results.analysis import Posterior
+from titanrt.retrieval.results.quantities import Quantities, units_of
+from titanrt.retrieval.results.result import CHECKPOINT, SUMMARY, Result, refuse_finished
+from titanrt.retrieval.results.summary import Summary, summarise
 from titanrt.retrieval.settings import read_settings
-from titanrt.retrieval.summary import Summary, summarise
-from titanrt.spectrum import Spectrum
+from titanrt.retrieval.solvers.estimation import Estimate
+from titanrt.retrieval.solvers.sampling.chain import Chain, read_checkpoint, write_checkpoint
+from titanrt.retrieval.solvers.sampling.convergence import Diagnosis
+from titanrt.retrieval.solvers.sampling.mcmc import ADAPTATIONS, Sampler
+from titanrt.retrieval.solvers.sampling.moves import Target
 
 
 def retrieve(

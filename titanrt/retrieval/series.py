@@ -14,18 +14,18 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from ciagen.support import console
-from ciagen.support.cluster import count_workers, worker_pool
-from ciagen.support.errors import DataWarning, InputError
-from ciagen.support.files import atomic_path, check_writable, version
-from ciagen.support.text import csv_text
-from titanrt.model import Model
-from titanrt.retrieval.parameters import choose_priors
-from titanrt.retrieval.result import SUMMARY, Result, read_result, write_json
+from ciagen.common.errors import DataWarning, InputError
+from ciagen.common.files import atomic_path, check_writable, version
+from ciagen.common.runtime import console
+from ciagen.common.runtime.cluster import count_workers, worker_pool
+from ciagen.common.text.lines import csv_text
+from titanrt.model.model import Model
+from titanrt.observation.spectrum import Spectrum
+from titanrt.retrieval.priors.space import choose_priors
+from titanrt.retrieval.results.result import SUMMARY, Result, read_result, write_json
+from titanrt.retrieval.results.summary import FORMAT_VERSION
 from titanrt.retrieval.run import fit
 from titanrt.retrieval.settings import read_settings
-from titanrt.retrieval.summary import FORMAT_VERSION
-from titanrt.spectrum import Spectrum
 
 TABLE = "series.csv"
 RMS = "rms_brightness_temperature_K"

@@ -8,10 +8,10 @@ from typing import Any, Literal
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat, field_validator
 
-from ciagen.support.errors import unknown_name
-from ciagen.support.files import PathLike
-from ciagen.support.settings import load_toml, validate
-from titanrt.retrieval.priors import Prior, Validated
+from ciagen.common.errors import unknown_name
+from ciagen.common.files import PathLike
+from ciagen.common.text.settings import load_toml, validate
+from titanrt.retrieval.priors.distributions import Prior, Validated
 
 FORMAT_VERSION = 1
 PRIOR_KINDS = ("fixed", "free", "normal", "lognormal", "uniform", "complement", "profile")

@@ -5,17 +5,16 @@ from __future__ import annotations
 import math
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from ciagen.support.errors import InputError
-from titanrt.geometry import View
-from titanrt.instrument import LineShape
-from titanrt.instrument import line_shape as find_line_shape
-from titanrt.model import Model
-from titanrt.retrieval.noise import INDEPENDENT_SHARE, neighbours
-from titanrt.spectrum import Spectrum
-
-Array = NDArray[np.float64]
+from ciagen.common.arrays import Array
+from ciagen.common.errors import InputError
+from titanrt.model.model import Model
+from titanrt.observation.geometry import View
+from titanrt.observation.instrument import LineShape
+from titanrt.observation.instrument import line_shape as find_line_shape
+from titanrt.observation.spectrum import Spectrum
+from titanrt.retrieval.problem.noise import INDEPENDENT_SHARE, neighbours
 
 # Assumed: about what a mean of a few hundred CIRS spectra has below 200 cm-1 at 15.5 cm-1 resolution.
 DEFAULT_NOISE = 3e-10

@@ -5,8 +5,9 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from ciagen.support.caching import kernel
-from titanrt.planck import FIRST_RADIATION, SECOND_RADIATION, Array
+from ciagen.common.arrays import Array, Integers
+from ciagen.common.jit.kernel import kernel
+from titanrt.planck import FIRST_RADIATION, SECOND_RADIATION
 from titanrt.transfer import emission as forward
 from titanrt.transfer.emission import (
     CLEAR,
@@ -22,17 +23,7 @@ from titanrt.transfer.emission import (
     layer_terms,
     six,
 )
-from titanrt.transfer.inputs import (
-    CUBIC_ROWS,
-    LANES,
-    ONE_ROW,
-    Chain,
-    Convolution,
-    Integers,
-    Rays,
-    States,
-    Tiles,
-)
+from titanrt.transfer.inputs import CUBIC_ROWS, LANES, ONE_ROW, Chain, Convolution, Rays, States, Tiles
 from titanrt.transfer.layer import FUSED, LOOPS, exp, response
 
 # A second scratch array, laid out like the first: derivatives of a view's radiance at each point.

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from ciagen.support.caching import kernel
-from titanrt.planck import FIRST_RADIATION, SECOND_RADIATION, Array
+from ciagen.common.arrays import Array
+from ciagen.common.jit.kernel import kernel
+from titanrt.planck import FIRST_RADIATION, SECOND_RADIATION
 from titanrt.transfer.inputs import CUBIC_ROWS, LANES, ONE_ROW, ROW_STEP, Rays, States, Tiles
 from titanrt.transfer.layer import FUSED, LOOPS, exp, response
 

@@ -8,10 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from titanrt.geometry import View
-from titanrt.planck import Array
-
-Integers = NDArray[np.int64]
+from ciagen.common.arrays import Array, Integers
+from titanrt.observation.geometry import View
 
 LANES = 128  # nodes in a block, whose whole column stays in the processor's cache
 

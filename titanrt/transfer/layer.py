@@ -14,7 +14,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from ciagen.support.caching import kernel
+from ciagen.common.jit.kernel import kernel
 
 # Reassociation stays off: it would undo the split of ln 2 below.
 FUSED = {"contract"}

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ciagen.support.caching import kernel
-from titanrt.planck import Array
+from ciagen.common.arrays import Array
+from ciagen.common.jit.kernel import kernel
 
 _IMAGINARY_STEP = 1e-30  # Im f(x + ih) / h is f'(x) to rounding error, since nothing is subtracted
 _GRAZING = 1e-9  # km; a ray nearer than this to a boundary is tangent to it

@@ -9,9 +9,9 @@ import xarray as xr
 from hypothesis import given
 from hypothesis import strategies as st
 
+from ciagen.common.errors import DataWarning, InputError
+from ciagen.formats.cia.files import built_in_pairs, read_table, read_tables, write_table, write_tables
 from ciagen.formats.netcdf import read_dataset, write_dataset
-from ciagen.formats.tables import built_in_pairs, read_table, read_tables, write_table, write_tables
-from ciagen.support.errors import DataWarning, InputError
 from ciagen.table import CiaTable
 
 SAMPLES = Path(__file__).resolve().parents[2] / "samples"

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from ciagen.support.errors import DataWarning, InputError
-from titanrt.atmosphere import Atmosphere
-from titanrt.formats.atmospheres import read_atmosphere, write_atmosphere
+from ciagen.common.errors import DataWarning, InputError
+from titanrt.atmosphere.profiles import Atmosphere
+from titanrt.formats.profiles.files import read_atmosphere, write_atmosphere
 
-pytestmark = pytest.mark.filterwarnings("error::ciagen.support.errors.DataWarning")
+pytestmark = pytest.mark.filterwarnings("error::ciagen.common.errors.DataWarning")
 
 SAMPLES = Path(__file__).resolve().parents[2] / "samples"
 PASCAL = np.array([146700.0, 50000.0, 11500.0, 1000.0])

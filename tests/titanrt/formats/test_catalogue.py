@@ -9,9 +9,9 @@ from pathlib import Path
 import pytest
 from typer.testing import CliRunner
 
-from ciagen.support.errors import InputError
+from ciagen.common.errors import InputError
+from titanrt.cli.commands.data import app
 from titanrt.formats import catalogue
-from titanrt.formats.data_command import app
 
 SAMPLES = Path(__file__).resolve().parents[2] / "samples"
 CONTENT = (SAMPLES / "simulated_cia_v1.cia").read_bytes()

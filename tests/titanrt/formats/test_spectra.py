@@ -8,12 +8,12 @@ import xarray as xr
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ciagen.support.errors import DataWarning, InputError
-from titanrt.formats.spectra import read_spectrum, write_spectrum
-from titanrt.geometry import Ray, View
-from titanrt.spectrum import Spectrum
+from ciagen.common.errors import DataWarning, InputError
+from titanrt.formats.spectra.files import read_spectrum, write_spectrum
+from titanrt.observation.geometry import Ray, View
+from titanrt.observation.spectrum import Spectrum
 
-pytestmark = pytest.mark.filterwarnings("error::ciagen.support.errors.DataWarning")
+pytestmark = pytest.mark.filterwarnings("error::ciagen.common.errors.DataWarning")
 
 SAMPLES = Path(__file__).resolve().parents[2] / "samples"
 H, C, K = 6.62607015e-34, 299792458.0, 1.380649e-23

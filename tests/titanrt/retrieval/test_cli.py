@@ -96,7 +96,8 @@ def test_bad_input_ends_in_one_message(stored, monkeypatch, capsys, words, messa
 
 def test_a_killed_fit_resumes_to_the_same_result(stored, tmp_path):
     words = ["fit", stored, *FEW, "--walkers", 8, "--max-steps", 200, "--no-plots", "--out"]
-    eager = "import titanrt.cli, titanrt.retrieval.mcmc as m; m.CHECKPOINT_SECONDS = 0; titanrt.cli.main()"
+    eager = "import titanrt.cli, titanrt.retrieval.solvers.sampling.mcmc as m\n"
+    eager += "m.CHECKPOINT_SECONDS = 0; titanrt.cli.main()"
     with subprocess.Popen([sys.executable, "-c", eager, *map(str, words), tmp_path / "killed"]) as process:
         while process.poll() is None and not (tmp_path / "killed" / "checkpoint.nc").exists():
             time.sleep(0.01)

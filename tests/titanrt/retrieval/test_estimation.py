@@ -1,7 +1,7 @@
 import numpy as np
 from scipy.optimize import least_squares
 
-from titanrt.retrieval.estimation import estimate
+from titanrt.retrieval.solvers.estimation import estimate
 
 OPEN = np.full(3, np.inf)
 

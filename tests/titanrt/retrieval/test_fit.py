@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 import titanrt
-from titanrt.retrieval.chain import read_checkpoint
-from titanrt.retrieval.demo import paper_truth
-from titanrt.retrieval.quantities import COOLING
+from titanrt.cli.tour import paper_truth
+from titanrt.retrieval.results.quantities import COOLING
+from titanrt.retrieval.solvers.sampling.chain import read_checkpoint
 
 SAMPLE = Path(__file__).parents[2] / "samples" / "simulated_fit_v1"
 

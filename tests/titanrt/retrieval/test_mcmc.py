@@ -2,14 +2,14 @@ import numpy as np
 import pytest
 from scipy import signal, stats
 
-from ciagen.support.errors import InputError
-from titanrt.retrieval import mcmc
-from titanrt.retrieval.chain import read_checkpoint, write_checkpoint
-from titanrt.retrieval.convergence import diagnose
-from titanrt.retrieval.estimation import Estimate
-from titanrt.retrieval.moves import Target
+from ciagen.common.errors import InputError
 from titanrt.retrieval.settings import Settings
-from titanrt.retrieval.surrogate import Surrogate
+from titanrt.retrieval.solvers.estimation import Estimate
+from titanrt.retrieval.solvers.sampling import mcmc
+from titanrt.retrieval.solvers.sampling.chain import read_checkpoint, write_checkpoint
+from titanrt.retrieval.solvers.sampling.convergence import diagnose
+from titanrt.retrieval.solvers.sampling.moves import Target
+from titanrt.retrieval.solvers.sampling.surrogate import Surrogate
 
 # Deliberately off in centre and width: the answer must not depend on it.
 GUESS = Estimate(np.array([0.5, 0.5, 0.5]), 0.5 * np.eye(3), 0.0, 1, True)

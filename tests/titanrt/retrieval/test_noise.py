@@ -4,10 +4,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import titanrt
-from titanrt.instrument import line_shape
+from titanrt.observation.instrument import line_shape
 from titanrt.planck import planck
-from titanrt.retrieval import noise
-from titanrt.retrieval.measurement import prepare
+from titanrt.retrieval.problem import noise
+from titanrt.retrieval.problem.measurement import prepare
 from titanrt.retrieval.settings import Settings
 from titanrt.retrieval.simulation import unit_noise
 

@@ -6,9 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from titanrt import InputError
-from titanrt.retrieval.parameters import ParameterSpace, choose_priors, fixed_values
-from titanrt.retrieval.priors import Fixed, Normal, Profile
-from titanrt.retrieval.quantities import layer_mean
+from titanrt.retrieval.priors.distributions import Fixed, Normal, Profile
+from titanrt.retrieval.priors.space import ParameterSpace, choose_priors, fixed_values
+from titanrt.retrieval.results.quantities import layer_mean
 from titanrt.retrieval.settings import read_settings
 
 SAMPLE = Path(__file__).parents[2] / "samples" / "fit_settings_v1.toml"

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import titanrt
-from titanrt.retrieval.problem import Problem
+from titanrt.retrieval.problem.posterior import Problem
 from titanrt.retrieval.settings import read_settings
 
 

@@ -6,9 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import constants
 
-from ciagen.support.errors import InputError
+from ciagen.common.arrays import Array
+from ciagen.common.errors import InputError
 from titanrt.opacity.lines.linelist import LineList
-from titanrt.opacity.lines.partition import MAX_TEMPERATURE, MIN_TEMPERATURE, Array
+from titanrt.opacity.lines.partition import MAX_TEMPERATURE, MIN_TEMPERATURE
 from titanrt.opacity.lines.voigt import CUTOFF, cheapest_ladder, sum_of_lines
 
 

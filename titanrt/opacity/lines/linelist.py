@@ -10,13 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import constants
 
-from ciagen.support.errors import InputError
-from titanrt.opacity.lines.partition import (
-    REFERENCE_TEMPERATURE,
-    SECOND_RADIATION_CONSTANT,
-    Array,
-    Isotopologue,
-)
+from ciagen.common.arrays import Array
+from ciagen.common.errors import InputError
+from titanrt.opacity.lines.partition import REFERENCE_TEMPERATURE, SECOND_RADIATION_CONSTANT, Isotopologue
 
 _COLUMNS = ("position", "intensity", "lower_energy", "width", "width_exponent", "shift", "isotopologue")
 

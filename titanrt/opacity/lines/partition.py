@@ -10,12 +10,11 @@ from functools import cache
 import numpy as np
 from numpy.polynomial import Chebyshev
 from numpy.polynomial.chebyshev import chebval
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy import constants
 
-from ciagen.support.files import data_path
-
-Array = NDArray[np.float64]
+from ciagen.common.arrays import Array
+from ciagen.common.files import data_path
 
 SECOND_RADIATION_CONSTANT = 100 * constants.h * constants.c / constants.k  # cm K
 REFERENCE_TEMPERATURE = 296.0  # K, of intensities and widths

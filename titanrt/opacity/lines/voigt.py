@@ -10,9 +10,8 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from ciagen.support.caching import kernel
-
-Array = NDArray[np.float64]
+from ciagen.common.arrays import Array
+from ciagen.common.jit.kernel import kernel
 
 CUTOFF = 25.0  # cm-1; the profile is lowered by its value there, so that it ends at zero
 

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy import constants
 from scipy.special import voigt_profile
 
-from ciagen.support.errors import InputError
+from ciagen.common.errors import InputError
 from titanrt.opacity.lines import builtin_lines, cross_section
 from titanrt.opacity.lines.partition import hitran_isotopologues
 from titanrt.opacity.lines.voigt import CUTOFF, sum_of_lines

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import constants
 
-from ciagen.support.errors import InputError
+from ciagen.common.errors import InputError
 from titanrt.opacity.lines import BUILTIN_GASES, builtin_lines
 from titanrt.opacity.lines.catalogue import read_constants
 from titanrt.opacity.lines.catalogue.tetrahedral import tetrahedral_transitions

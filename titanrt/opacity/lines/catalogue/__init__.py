@@ -6,8 +6,8 @@ import tomllib
 from functools import cache
 from typing import Any
 
-from ciagen.support.errors import InputError, unknown_name
-from ciagen.support.files import data_path
+from ciagen.common.errors import InputError, unknown_name
+from ciagen.common.files import data_path
 from titanrt.opacity.lines.catalogue.bending import bending_transitions
 from titanrt.opacity.lines.catalogue.linear import linear_transitions
 from titanrt.opacity.lines.catalogue.tetrahedral import tetrahedral_transitions

@@ -12,13 +12,13 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import constants
 
+from ciagen.common.arrays import Array
 from titanrt.opacity.lines.catalogue.transitions import (
     INTENSITY_PER_DEBYE_SQUARED,
     Constants,
     Transitions,
     rotor_energy,
 )
-from titanrt.opacity.lines.partition import Array
 
 _HIGHEST_J, _HIGHEST_K = 180, 28
 _HIGHEST_HOT_STATE = 1150.0  # cm-1

@@ -12,8 +12,8 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
+from ciagen.common.arrays import Array
 from titanrt.opacity.lines.catalogue.transitions import Constants, Transitions, rotor_energy
-from titanrt.opacity.lines.partition import Array
 
 Matrices = NDArray[np.complex128]
 

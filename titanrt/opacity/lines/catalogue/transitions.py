@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 from scipy import constants
 
+from ciagen.common.arrays import Array
 from titanrt.opacity.lines.linelist import LineList
 from titanrt.opacity.lines.partition import (
     REFERENCE_TEMPERATURE,
     SECOND_RADIATION_CONSTANT,
-    Array,
     Isotopologue,
     fit_series,
 )

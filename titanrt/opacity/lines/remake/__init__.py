@@ -1,1 +1,1 @@
-"""Commands that remake the computed files in data/lines."""
+"""The commands that the files of data/lines record. They forward to ``titanrt.remake``."""

@@ -1,53 +1,6 @@
-"""Fit the partition sums that lines from a .par file need.
+"""Runs ``python -m titanrt.remake.partition_sums``."""
 
-pip install hitran-api
-python -m titanrt.opacity.lines.remake.partition_sums data/lines/isotopologues.csv
-"""
-
-from __future__ import annotations
-
-import argparse
-from functools import partial
-
-import numpy as np
-
-from ciagen.support.files import atomic_path, version
-from titanrt.opacity.lines.partition import (
-    MAX_TEMPERATURE,
-    MIN_TEMPERATURE,
-    SERIES_TERMS,
-    Isotopologue,
-    fit_series,
-)
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(description="Fit series to the TIPS partition sums of HITRAN's gases.")
-    parser.add_argument("out")
-    out = parser.parse_args().out
-    import hapi
-
-    check = np.geomspace(50, 400, 60)
-    rows, errors = [], []
-    for (molecule, number), (_, name, _, mass, gas) in sorted(hapi.ISO.items()):
-        tips = np.vectorize(partial(hapi.partitionSum, molecule, number, version=2025))
-        if (molecule, number) not in hapi.TIPS_2025_ISOQ_HASH or not np.all(tips(check) > 0):
-            continue
-        series = tuple(round(term, 6) for term in fit_series(tips))
-        errors.append(np.abs(Isotopologue(name, mass, series).partition_sum(check) / tips(check) - 1).max())
-        rows.append(",".join(map(str, (molecule, number, gas, name, mass, *series))))
-    span = f"{MIN_TEMPERATURE:g}-{MAX_TEMPERATURE:g} K"
-    header = [
-        f"# Chebyshev series of ln Q in ln T over {span}, fitted to TIPS-2025 (Gamache et al.)",
-        f"# as given by HAPI {hapi.HAPI_VERSION} (Kochanov et al. 2016), with its numbers and masses.",
-        f"# Largest error at 50-400 K: median {np.median(errors):.0e}, worst {max(errors):.0e}.",
-        f"# python -m {__spec__.name} data/lines/isotopologues.csv",
-        f"# Version {version()}; no random numbers.",
-        "molecule,isotopologue,gas,name,mass_u," + ",".join(f"c{term}" for term in range(SERIES_TERMS)),
-    ]
-    with atomic_path(out) as partial_file:
-        partial_file.write_text("\n".join(header + rows) + "\n")
-
+import runpy
 
 if __name__ == "__main__":
-    main()
+    runpy.run_module("titanrt.remake.partition_sums", run_name="__main__")

@@ -1,0 +1,33 @@
+"""The decorator of every compiled kernel."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, TypeVar, overload
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+@overload
+def kernel(function: Function, /) -> Function: ...
+@overload
+def kernel(**options: Any) -> Callable[[Function], Function]: ...
+def kernel(function: Callable[..., Any] | None = None, /, **options: Any) -> Any:
+    """``numba.njit``, compiled at the first call, cached on disk and releasing the GIL.
+
+    Use it bare or with numba's options: ``@kernel(fastmath=True, inline="always")``.
+    """
+
+    def decorate(python_function: Callable[..., Any]) -> Any:
+        import numba
+
+        from ciagen.common.jit.kernel_cache import KernelCache
+
+        settings = {"nogil": True, "error_model": "numpy", **options}
+        cached = settings.pop("cache", True)
+        dispatcher = numba.njit(**settings)(python_function)
+        if cached and dispatcher is not python_function:  # They are one under NUMBA_DISABLE_JIT.
+            dispatcher._cache = KernelCache(dispatcher)
+        return dispatcher
+
+    return decorate if function is None else decorate(function)

@@ -1,0 +1,1 @@
+"""What a running command needs: its terminal, options and workers."""

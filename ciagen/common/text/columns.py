@@ -1,0 +1,326 @@
+"""Tables of numbers as people save them: any delimiter, titles above, names and units in a header."""
+
+from __future__ import annotations
+
+import csv
+import re
+import unicodedata
+import warnings
+from collections import Counter
+from collections.abc import Callable, Collection, Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ciagen.common.errors import DataWarning, InputError
+from ciagen.common.files import PathLike
+from ciagen.common.text import lines as text
+from ciagen.common.text.headings import Heading, is_unit_row, split_heading, split_words
+
+MAX_TABLE_BYTES = 128 * 2**20
+MAX_ROWS = 2_000_000
+MAX_COLUMNS = 1_000
+
+_DELIMITERS = ("\t", ";", "|", " ", ",")  # The first wins a tie.
+_COMMENT_MARKS = ("#", "%", "!", "//", '"#')
+_LINES_SAMPLED = 200
+_HEADER_LINES_SEARCHED = 300
+_SPREADSHEET_ERROR = re.compile(r"#(?:N/A|NV|DIV/0!|[A-Z]{3,8}[!?])")  # It is a cell, not a comment.
+_RULE = re.compile(r"[-=_+|:`\s]*")
+_COULD_BE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[,.]\d{3}")
+
+
+@dataclass(frozen=True)
+class Columns:
+    """The cells of a table. Only the columns asked for are parsed, so others may hold anything."""
+
+    path: Path
+    headings: tuple[Heading, ...]  # Empty for a file with no header.
+    header_line: int | None
+    rows: list[list[str]]
+    lines: list[int]
+    notes: tuple[str, ...]  # Titles and comments above the data, without their comment marks.
+    delimiter: str
+
+    @property
+    def width(self) -> int:
+        return len(self.rows[0])
+
+    def find(self, *names: str) -> int | None:
+        """The column with one of these names, whatever its letter case, spaces and unit."""
+        wanted = {plain_name(name) for name in names}
+        found = [index for index, heading in enumerate(self.headings) if plain_name(heading.name) in wanted]
+        if len(found) > 1:
+            both = " and ".join(text.excerpt(self.headings[index].text) for index in found[:2])
+            raise InputError(f"columns {both} mean the same. Keep one.", self.path, self.header_line)
+        return found[0] if found else None
+
+    def require(self, *names: str) -> int:
+        """As :meth:`find`, for a column that must be there."""
+        index = self.find(*names)
+        if index is None:
+            found = ", ".join(text.excerpt(heading.text) for heading in self.headings[:20]) or "no header"
+            raise InputError(
+                f"needs a column named {names[0]!r}. Found {found}.", self.path, self.header_line
+            )
+        return index
+
+    def require_unit(self, index: int, *spellings: str) -> int:
+        """Pass on a column that has the one unit accepted, or none."""
+        heading = self.headings[index]
+        if heading.unit and plain_name(heading.unit) not in map(plain_name, spellings):
+            complaint = f"{text.excerpt(heading.text)} must be in {spellings[0]}. Convert that column."
+            raise InputError(complaint, self.path, self.header_line)
+        return index
+
+    def cells(self, index: int) -> list[str]:
+        return [row[index] for row in self.rows]
+
+    def numbers(self, index: int, gaps: bool = False) -> NDArray[np.float64]:
+        """One column. With ``gaps``, empty cells and marks such as NaN become NaN."""
+        cells = self.cells(index)
+        name = text.excerpt(self.headings[index].text) if self.headings else index + 1
+        if self._decimal_marks != {"."} or "," in "".join(cells):
+            cells = self._without_thousands(cells)
+        return text.parse_numbers(cells, self.path, self.lines, f"a number in column {name}", gaps)
+
+    @cached_property
+    def _decimal_marks(self) -> set[str]:
+        """The marks that certainly part decimals somewhere in the table."""
+        sample = self.rows[:: max(1, len(self.rows) // _LINES_SAMPLED)]
+        return _certain_marks(cell for row in sample for cell in row)
+
+    def _without_thousands(self, cells: list[str]) -> list[str]:
+        """Settle cells such as 1,234 or 1.234 by the rest of their column, or else of the table."""
+        doubtful = [row for row, cell in enumerate(cells) if _COULD_BE_THOUSANDS.fullmatch(cell)]
+        if not doubtful:
+            return cells
+        used = {cells[row][-4] for row in doubtful}
+        decimal = _certain_marks(cells) or self._decimal_marks
+        if not decimal and (used == {"."} or self.delimiter == ";"):
+            decimal = used
+        line, example = self.lines[doubtful[0]], text.excerpt(cells[doubtful[0]])
+        if len(decimal) != 1 or len(used) != 1:
+            raise InputError(
+                f"cannot tell whether the mark in {example} parts decimals or thousands. "
+                "Save the table with one decimal mark and no thousands separators.",
+                self.path,
+                line,
+            )
+        if used == decimal:
+            return cells
+        note = f"{self.path}, line {line}: the mark in {example} is taken to part thousands."
+        warnings.warn(note, DataWarning, stacklevel=3)
+        return [cell[:-4] + cell[-3:] if _COULD_BE_THOUSANDS.fullmatch(cell) else cell for cell in cells]
+
+
+def _certain_marks(cells: Iterable[str]) -> set[str]:
+    marks = set()
+    for cell in cells:
+        mark = "," if cell.rfind(",") > cell.rfind(".") else "."
+        if mark not in marks and cell.count(mark) == 1 and not _COULD_BE_THOUSANDS.fullmatch(cell):
+            marks |= {mark} if _is_number(cell) else set()
+    return marks
+
+
+def plain_name(name: str) -> str:
+    """A name with letter case, spacing and punctuation taken out, for comparisons."""
+    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", name)).lower()
+
+
+def read_columns(path: PathLike, known: Collection[str] | Callable[[str], bool] = ()) -> Columns:
+    """Read a table. ``known`` holds, or tests for, column names that tell a header from a title."""
+    lines = text.read_lines(path, MAX_TABLE_BYTES)
+    if len(lines) > MAX_ROWS + _HEADER_LINES_SEARCHED:
+        raise InputError(f"has more than {MAX_ROWS:,} rows, the limit. Cut it down or bin it.", path)
+    body = [(number, line) for number, line in enumerate(lines, 1) if _has_content(line)]
+    sample = [line for _, line in body[:: max(1, len(body) // _LINES_SAMPLED)]]
+    delimiter = max(_DELIMITERS, key=lambda candidate: _numeric_share(sample, candidate))
+    shapes = Counter(
+        (len(cells), numeric)
+        for cells in (_split(line, delimiter) for line in sample)
+        if (numeric := sum(map(_is_number, cells))) >= 2
+    )
+    if not shapes:
+        raise InputError(
+            "holds no table. Expected rows of two or more numbers.", path, body[0][0] if body else 1
+        )
+    width, numeric = max(shapes, key=lambda shape: (shapes[shape], shape[1]))
+    if width > MAX_COLUMNS:
+        raise InputError(
+            f"has {width:,} columns, above the limit of {MAX_COLUMNS:,}. Is it transposed?", path
+        )
+
+    first = next(
+        index for index, (_, line) in enumerate(body) if _is_data(_split(line, delimiter), width, numeric)
+    )
+    above = lines[: body[first][0] - 1]
+    headings, header_line = _find_header(above, delimiter, width, _name_test(known))
+    if header_line is None:
+        while first and _starts_as_a_row(body[first - 1][1], delimiter):
+            first -= 1
+        _refuse_header_of_other_width(path, body[:first], delimiter, width, _name_test(known))
+    else:
+        first = _first_row_after(header_line, body, first, delimiter)
+    numbers = [number for number, _ in body[first:]]
+    rows = [_split(line, delimiter) for _, line in body[first:]]
+    _drop_footer(path, rows, numbers)
+    for row, number in zip(rows, numbers, strict=True):
+        if len(row) != width:
+            _fit_to_width(row, width, headings, path, number)
+    if numbers[-1] == len(lines):
+        text.check_last_field([row[-1] for row in rows[-9:-1]], rows[-1][-1], path, numbers[-1])
+    notes = tuple(note for line in above if (note := _uncomment(line).strip(' \t;,"')))
+    return Columns(Path(path), headings, header_line, rows, numbers, notes, delimiter)
+
+
+def _name_test(known: Collection[str] | Callable[[str], bool]) -> Callable[[str], bool]:
+    if callable(known):
+        return known
+    names = {plain_name(name) for name in known}
+    return lambda name: plain_name(name) in names
+
+
+def _is_number(cell: str) -> bool:
+    return text.to_number(cell) is not None
+
+
+def _has_content(line: str) -> bool:
+    stripped = line.strip(' \t;,"')
+    if not stripped:
+        return False
+    if stripped[0].isdigit():
+        return True
+    is_comment = stripped.startswith(_COMMENT_MARKS) and not _SPREADSHEET_ERROR.match(stripped)
+    return not is_comment and not _RULE.fullmatch(stripped)
+
+
+def _uncomment(line: str) -> str:
+    return re.sub(r"^[ \t]*(?:[#%!]+|//)[ \t]*", "", line)
+
+
+def _split(line: str, delimiter: str) -> list[str]:
+    if delimiter == " ":
+        return [cell.strip('"') for cell in line.split()] if '"' in line else line.split()
+    if '"' in line:
+        return [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))]
+    return [cell.strip() for cell in line.split(delimiter)]
+
+
+def _numeric_share(sample: list[str], delimiter: str) -> float:
+    total = 0.0
+    for line in sample:
+        cells = [cell for cell in _split(line, delimiter) if not text.is_missing(cell)][:MAX_COLUMNS]
+        if len(cells) > 1:
+            total += sum(map(_is_number, cells)) / len(cells)
+    return total
+
+
+def _is_data(cells: list[str], width: int, numeric: int) -> bool:
+    """Whether a line has about as many numbers as the rows do, counting gaps but not titles' years."""
+    numbers = sum(map(_is_number, cells))
+    gaps = sum(map(text.is_missing, cells))
+    if numbers >= numeric:
+        return len(cells) == width or _is_number(cells[0])
+    return numbers >= 1 and numbers + gaps == len(cells) and len(cells) >= numeric
+
+
+def _starts_as_a_row(line: str, delimiter: str) -> bool:
+    """A damaged first row must be reported, not skipped as a title. A lone number may be a count."""
+    cells = _split(line, delimiter)
+    starts_so = cells[0].lstrip("+-.")[:1].isdigit() or _SPREADSHEET_ERROR.match(cells[0]) is not None
+    return len(cells) > 1 and starts_so and 2 * sum(map(_is_number, cells)) >= len(cells)
+
+
+def _header_cells(line: str, delimiter: str, width: int) -> list[str] | None:
+    line = _uncomment(line)
+    candidates = [split_words(line)]
+    if delimiter != " ":
+        candidates.insert(0, _split(line, delimiter))
+    candidates += [re.split(r"\s{2,}|\t", line.strip()), _split(line, ",")]
+    for cells in candidates:
+        if len(cells) >= width and not any(cells[width:]):
+            return cells[:width]
+    return None
+
+
+def _find_header(
+    above: list[str], delimiter: str, width: int, is_known: Callable[[str], bool]
+) -> tuple[tuple[Heading, ...], int | None]:
+    """The line with most known names or, failing that, the one just above the data."""
+    candidates = [
+        (number, _header_cells(line, delimiter, width))
+        for number, line in list(enumerate(above, 1))[-_HEADER_LINES_SEARCHED:]
+        if not _RULE.fullmatch(_uncomment(line).strip(';,"')) and not _SPREADSHEET_ERROR.match(line.strip())
+    ]
+    best: tuple[int, int, tuple[Heading, ...]] | None = None
+    for position, (number, cells) in enumerate(candidates):
+        if cells is None or (position > 0 and candidates[position - 1][1] and is_unit_row(cells)):
+            continue
+        following = candidates[position + 1][1] if position + 1 < len(candidates) else None
+        units = following if following and is_unit_row(following) else None
+        headings = tuple(
+            split_heading(cell, units[index] if units else "") for index, cell in enumerate(cells)
+        )
+        score = sum(is_known(heading.name) for heading in headings)
+        is_last = position + bool(units) == len(candidates) - 1
+        if (score or (is_last and not _starts_as_a_row(above[number - 1], delimiter))) and (
+            best is None or score >= best[0]
+        ):
+            best = (score, number, headings)
+    return ((), None) if best is None else (best[2], best[1])
+
+
+def _refuse_header_of_other_width(
+    path: PathLike, titles: list[tuple[int, str]], delimiter: str, width: int, is_known: Callable[[str], bool]
+) -> None:
+    for number, line in titles[-1:]:
+        cells = [
+            cell for cell in (split_words(line) if delimiter == " " else _split(line, delimiter)) if cell
+        ]
+        if sum(is_known(split_heading(cell).name) for cell in cells) >= 2:
+            raise InputError(
+                f"has {len(cells)} fields but the rows below have {width}. Give each column one name, put "
+                "units in brackets, and do not use commas for both decimals and columns.",
+                path,
+                number,
+            )
+
+
+def _first_row_after(header_line: int, body: list[tuple[int, str]], first: int, delimiter: str) -> int:
+    """Take in damaged rows just below the header, so that they are reported and not skipped as titles."""
+    while first and body[first - 1][0] > header_line:
+        cells = _split(body[first - 1][1], delimiter)
+        if is_unit_row(cells) or not any(map(_is_number, cells)):
+            break
+        first -= 1
+    return first
+
+
+def _drop_footer(path: PathLike, rows: list[list[str]], numbers: list[int]) -> None:
+    """Where rows start with a number, a closing line that starts with a word cannot be a row cut short."""
+    footer = None
+    while len(rows) > 1 and _is_prose(rows[-1]) and _is_number(rows[0][0]):
+        rows.pop()
+        footer = numbers.pop()
+    if footer is not None:
+        warnings.warn(f"{path}: the text from line {footer} on was ignored.", DataWarning, stacklevel=2)
+
+
+def _is_prose(cells: list[str]) -> bool:
+    return "".join(cells)[:1].isalpha() and sum(map(_is_number, cells)) * 2 < sum(map(bool, cells))
+
+
+def _fit_to_width(
+    row: list[str], width: int, headings: tuple[Heading, ...], path: PathLike, number: int
+) -> None:
+    """Forgive trailing delimiters and comments, and nothing else."""
+    if len(row) > width and (not any(row[width:]) or row[width].startswith(_COMMENT_MARKS)):
+        del row[width:]
+    elif len(row) < width and headings and not any(heading.text for heading in headings[len(row) :]):
+        row.extend([""] * (width - len(row)))
+    else:
+        raise InputError(f"has {len(row)} fields where the other rows have {width}.", path, number)

@@ -1,0 +1,1 @@
+"""The estimators of Finenko et al. 2022, kept as an independent check."""

@@ -1,0 +1,154 @@
+"""Read and write CIA tables in any supported format."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from ciagen.common.errors import InputError, unknown_name
+from ciagen.common.files import PathLike, check_writable, data_path
+from ciagen.common.text.lines import read_bytes
+from ciagen.formats.cia.delimited import read_csv, write_csv
+from ciagen.formats.cia.hitran import read_cia, write_cia
+from ciagen.formats.cia.nemesis import read_tab, write_tab
+from ciagen.formats.cia.units import factor_to_cm5
+from ciagen.formats.netcdf import is_netcdf, read_dataset, write_dataset
+from ciagen.table import CiaTable, canonical_pair
+
+KIND = "cia_table"
+ALL_BUILT_IN = "all"
+WRITABLE = (".cia", ".tab", ".csv", ".nc")
+
+
+def built_in_pairs() -> list[str]:
+    """The pairs whose tables come with the package."""
+    return sorted(file.stem for file in data_path("cia").glob("*.nc") if not file.name.startswith("."))
+
+
+def read_tables(source: PathLike, *, units: str | None = None, step: float | None = None) -> list[CiaTable]:
+    """Every table in a .nc, .cia, .tab or .csv file; or the built-in table of a pair; or ``"all"`` of those.
+
+    ``units`` is "cm5", "amagat" or "m5", for a file that is not in its format's unit. ``step`` is the
+    wavenumber step of a .tab, in cm-1.
+    """
+    path = Path(source)
+    if _is_name(source):
+        return [
+            _read_netcdf(data_path("cia", f"{pair}.nc"), None, "built in") for pair in _built_in(path.name)
+        ]
+    if is_netcdf(path):
+        return [_read_netcdf(path, units, path.name)]
+    if path.suffix.lower() == ".nc":
+        raise InputError("is not a netCDF file.", path)
+    if path.suffix.lower() == ".tab" or read_bytes(path, 4) in (b"\xc8\0\0\0", b"\0\0\0\xc8"):
+        return read_tab(path, units, step)
+    if path.suffix.lower() in (".csv", ".tsv"):
+        return read_csv(path, units)
+    return read_cia(path, units)
+
+
+def read_table(
+    source: PathLike, pair: str | None = None, *, units: str | None = None, step: float | None = None
+) -> CiaTable:
+    """One table, as :func:`read_tables` finds it. Name the ``pair`` if the source holds several."""
+    tables = {table.pair: table for table in read_tables(source, units=units, step=step)}
+    if pair is None and len(tables) == 1:
+        return next(iter(tables.values()))
+    if pair is None:
+        raise InputError(f"holds {', '.join(tables)}. Name the pair that you want.", source)
+    if canonical_pair(pair) not in tables:
+        raise InputError(f"has no {canonical_pair(pair)} table, only {', '.join(tables)}.", source)
+    return tables[canonical_pair(pair)]
+
+
+def load_dataset(source: PathLike) -> xr.Dataset:
+    """Everything in one of our netCDF tables, or in a pair's built-in one: errors, bound shares, moments."""
+    if not _is_name(source):
+        return read_dataset(source, KIND)
+    pair, *others = _built_in(str(source))
+    if others:
+        raise InputError(f"a dataset holds one pair. Choose from: {', '.join(built_in_pairs())}.")
+    return read_dataset(data_path("cia", f"{pair}.nc"), KIND)
+
+
+def _is_name(source: PathLike) -> bool:
+    path = Path(source)
+    return not path.suffix and path.name == str(source) and not path.is_file()
+
+
+def _built_in(name: str) -> list[str]:
+    pairs = built_in_pairs()
+    if name.lower() == ALL_BUILT_IN:
+        return pairs
+    pair = canonical_pair(name) if name.count("-") == 1 else name
+    if pair not in pairs:
+        raise InputError(f"{unknown_name('built-in pair', pair, pairs)} Or give the name of a file.")
+    return [pair]
+
+
+def _read_netcdf(path: Path, units: str | None, source: str) -> CiaTable:
+    dataset = read_dataset(path, KIND)
+    for axis, expected in (("wavenumber", ("cm-1", "cm^-1", "1/cm")), ("temperature", ("K", "kelvin"))):
+        if (
+            axis in dataset.coords
+            and (found := dataset[axis].attrs.get("units", expected[0])) not in expected
+        ):
+            raise InputError(f"{axis} is in {found!r}. Convert it to {expected[0]}.", path)
+    try:
+        table = CiaTable.from_dataset(dataset, source)
+    except ValueError as error:
+        raise InputError(str(error).removeprefix(f"{source}: "), path) from None
+    absorption = dataset["absorption"]
+    factor = factor_to_cm5(float(absorption.max()), str(absorption.attrs.get("units", "cm5")), units, path)
+    if factor == 1:
+        return table
+    scaled = {
+        name: dataset[name].astype(np.float64) * factor
+        for name in ("absorption", "standard_error")
+        if name in dataset
+    }
+    return CiaTable.from_dataset(dataset.assign(scaled), source)
+
+
+def check_destination(path: PathLike) -> None:
+    """Refuse an unknown format or an unwritable place, before the table is computed."""
+    if (suffix := Path(path).suffix.lower()) not in WRITABLE:
+        raise InputError(unknown_name("table format", suffix, WRITABLE), path)
+    check_writable(path)
+
+
+def write_table(
+    table: CiaTable, path: PathLike, component: str | None = None, *, step: float | None = None
+) -> None:
+    """Write in the format that the suffix names: .cia, .tab, .csv or .nc.
+
+    With no ``component``, netCDF gets them all and the other formats get the default one.
+    """
+    write_tables([table if component is None else table.select(component)], path, step=step)
+
+
+def write_tables(
+    tables: Sequence[CiaTable], path: PathLike, component: str | None = None, *, step: float | None = None
+) -> None:
+    """Write several pairs to one .cia, .tab or .csv. ``component`` applies to the tables that have it."""
+    check_destination(path)
+    if not tables or len({table.pair for table in tables}) < len(tables):
+        raise InputError("needs one table for each pair, and at least one.", path)
+    if component is not None:
+        if not any(component in table.components for table in tables):
+            tables[0].component_name(component)
+        tables = [table.select(component) if component in table.components else table for table in tables]
+    suffix = Path(path).suffix.lower()
+    if suffix == ".cia":
+        write_cia(tables, path)
+    elif suffix == ".tab":
+        write_tab(tables, path, step)
+    elif suffix == ".csv":
+        write_csv(tables, path)
+    elif len(tables) > 1:
+        raise InputError("a netCDF file holds one pair. Write them one by one, or as .cia or .tab.", path)
+    else:
+        write_dataset(tables[0].to_dataset(), path, KIND)

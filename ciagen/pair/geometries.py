@@ -1,0 +1,73 @@
+"""Relative positions and orientations of a pair, many at a time."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy.spatial.transform import Rotation
+from scipy.stats import qmc
+
+from ciagen.pair.molecules import Pair
+
+
+class Geometries(NamedTuple):
+    """Separations in bohr, of shape (points, 3), and each molecule's axes, of shape (points, axes, 3)."""
+
+    separation: NDArray[np.float64]
+    axes_a: NDArray[np.float64]
+    axes_b: NDArray[np.float64]
+
+    @property
+    def distance(self) -> NDArray[np.float64]:
+        return np.linalg.norm(self.separation, axis=1)
+
+    @property
+    def direction(self) -> NDArray[np.float64]:
+        return self.separation / self.distance[:, None]
+
+    def select(self, points: Any) -> Geometries:
+        return Geometries(self.separation[points], self.axes_a[points], self.axes_b[points])
+
+    def at_distance(self, distance: ArrayLike) -> Geometries:
+        """The same orientations at another distance, or at one distance each."""
+        return self._replace(separation=self.direction * np.reshape(distance, (-1, 1)))
+
+
+def _oriented(pair: Pair, uniform: NDArray[np.float64]) -> Geometries:
+    """Map six uniform numbers a point onto two uniform rotations, at unit separation along z."""
+    axes = []
+    for molecule, (share, first, second) in zip(
+        (pair.first, pair.second), uniform.T.reshape(2, 3, -1), strict=True
+    ):
+        low, high = np.sqrt(1 - share), np.sqrt(share)
+        first, second = 2 * np.pi * first, 2 * np.pi * second
+        quaternions = [low * np.sin(first), low * np.cos(first), high * np.sin(second), high * np.cos(second)]
+        axes.append(molecule.rotated_axes(Rotation.from_quat(np.transpose(quaternions))))
+    return Geometries(np.tile([0.0, 0.0, 1.0], (len(uniform), 1)), *axes)
+
+
+def random_orientations(pair: Pair, count: int, rng: np.random.Generator) -> Geometries:
+    """Independent uniform orientations, at unit separation along z."""
+    return _oriented(pair, rng.random((count, 6)))
+
+
+def spread_orientations(pair: Pair, count: int, seed: int = 0) -> Geometries:
+    """Evenly spread (Sobol) orientations, at unit separation along z. Use a power of two."""
+    return _oriented(pair, qmc.Sobol(6, seed=seed).random(count))
+
+
+def quadrature_orientations(pair: Pair, count: int, seed: int) -> Geometries:
+    """Sobol points in only the angles that a scalar depends on, which makes its average far more exact."""
+    tilt_a, tilt_b, dihedral, spin_a, spin_b = qmc.Sobol(5, seed=seed).random(count).T
+    angles = ((0 * dihedral, tilt_a, spin_a), (dihedral, tilt_b, spin_b))
+    axes = [
+        molecule.rotated_axes(
+            Rotation.from_euler(
+                "ZYZ", np.transpose([2 * np.pi * turn, np.arccos(1 - 2 * tilt), 2 * np.pi * spin])
+            )
+        )
+        for molecule, (turn, tilt, spin) in zip((pair.first, pair.second), angles, strict=True)
+    ]
+    return Geometries(np.tile([0.0, 0.0, 1.0], (count, 1)), *axes)

@@ -1,0 +1,1 @@
+"""A whole calculation: batches, checkpoints and the table that comes of them."""

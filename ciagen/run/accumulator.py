@@ -1,0 +1,95 @@
+"""The running sums of a calculation, whose size does not grow with it, and their checkpoint."""
+
+from __future__ import annotations
+
+import json
+import zipfile
+from collections import Counter
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ciagen.common.arrays import Array
+from ciagen.common.errors import InputError
+from ciagen.common.files import PathLike, atomic_path
+from ciagen.estimators.base import BOUND, Tally
+from ciagen.estimators.settings import Settings
+from ciagen.surfaces.surface import Surface
+
+FORMAT_VERSION = 1
+# Batches are dealt into this many independent groups, whose scatter gives the errors to about 9 %.
+GROUPS = 64
+
+
+@dataclass
+class Accumulator:
+    """Sums of batches. ``groups`` has shape (groups, temperatures, wavenumbers).
+
+    ``goal`` and ``next_check`` say when the precision is next looked at, so that a resumed run stops exactly
+    where an unbroken one would.
+    """
+
+    identity: dict[str, Any]
+    groups: Array
+    bound: Array
+    batches: int = 0
+    counts: Counter[str] = field(default_factory=Counter)
+    goal: str = ""
+    next_check: int = 0
+
+    @classmethod
+    def empty(cls, surface: Surface, settings: Settings) -> Accumulator:
+        shape = len(settings.temperatures), len(settings.wavenumber)
+        identity = {"pair": surface.pair.name, "surface": surface.fingerprint, **asdict(settings)}
+        return cls(json.loads(json.dumps(identity)), np.zeros((GROUPS, *shape)), np.zeros(shape))
+
+    def add(self, tally: Tally) -> None:
+        self.groups[self.batches % GROUPS] += tally.spectral.sum(axis=0)
+        self.bound += tally.spectral[BOUND]
+        self.counts.update(tally.counts)
+        self.batches += 1
+
+    @property
+    def _group_sizes(self) -> Array:
+        return np.ceil((self.batches - np.arange(min(self.batches, GROUPS))) / GROUPS)
+
+    def estimates(self, temperature_index: int) -> Array:
+        """The mean spectral function, followed by the mean of each group."""
+        sizes = self._group_sizes
+        sums = self.groups[: len(sizes), temperature_index]
+        return np.vstack([sums.sum(axis=0) / self.batches, sums / sizes[:, None]])
+
+    def standard_error(self, derived: Array) -> Array:
+        """The error of the first row of anything derived row by row from :meth:`estimates`."""
+        sizes = self._group_sizes
+        return np.sqrt(sizes @ (derived[1:] - derived[0]) ** 2 / ((len(sizes) - 1) * self.batches))
+
+    def save(self, path: PathLike) -> None:
+        header = {
+            "format_version": FORMAT_VERSION,
+            **{name: getattr(self, name) for name in ("identity", "batches", "counts", "goal", "next_check")},
+        }
+        with atomic_path(path) as partial, partial.open("wb") as stream:
+            np.savez(stream, header=json.dumps(header), groups=self.groups[: self.batches], bound=self.bound)
+
+    def restore(self, path: PathLike) -> None:
+        """Take over a checkpoint, which must come from the same surface and settings."""
+        remedy = "Choose another output, or delete the checkpoint to start again."
+        try:
+            with np.load(path) as stored:
+                header, groups, bound = json.loads(str(stored["header"])), stored["groups"], stored["bound"]
+        except (ValueError, KeyError, EOFError, TypeError, zipfile.BadZipFile):
+            raise InputError(f"is damaged, or is not a checkpoint. {remedy}", path) from None
+        if header["format_version"] > FORMAT_VERSION:
+            raise InputError("was written by a later release. Upgrade titanrt to resume it.", path)
+        differences = [
+            f"{name.replace('_', ' ')} {header['identity'].get(name)} there, {value} here"
+            for name, value in self.identity.items()
+            if header["identity"].get(name) != value
+        ]
+        if differences:
+            raise InputError(f"belongs to other settings: {'; '.join(differences)}. {remedy}", path)
+        self.groups[: len(groups)], self.bound[:] = groups, bound
+        self.batches, self.counts = header["batches"], Counter(header["counts"])
+        self.goal, self.next_check = header["goal"], header["next_check"]

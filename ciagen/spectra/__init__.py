@@ -1,0 +1,1 @@
+"""From spectral functions to absorption: moments, quantum corrections and quantum line shapes."""

@@ -1,0 +1,137 @@
+import contextlib
+import warnings
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from ciagen.common.errors import DataWarning, InputError
+from titanrt.formats.opacities.hitran import read_line_lists
+from titanrt.opacity.lines import builtin_lines
+
+
+def record(code=" 51", position=38.4, intensity=1.5e-21, energy=173.0, exponent="0.75", shift="-.000250"):
+    """An invented line in the 160 columns."""
+    numbers = f"{code}{position:12.6f}{intensity:10.3E} 1.000E-04.06000.070{energy:10.4f}{exponent}{shift}"
+    return f"{numbers}{'0':>15}{'0':>15}{'':15}{'R  9':>15}{'0' * 18} {21.0:7.1f}{19.0:7.1f}"
+
+
+RECORDS = [record(), record(" 52", 36.7, 1.5e-23), record("231", 29.5, 9e-19, exponent="-.12")]
+TEXT = "\n".join(RECORDS) + "\n"
+
+
+@pytest.fixture(scope="module")
+def read(tmp_path_factory):
+    path = tmp_path_factory.mktemp("par") / "lines.par"
+
+    def read(content, **options):
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return read_line_lists(path, **options)
+
+    return read
+
+
+def test_fields_gases_and_isotopologues(read):
+    assert {len(line) for line in RECORDS} == {160}
+    co, hcn = read(TEXT)
+    assert (co.gas, hcn.gas) == ("CO", "HCN")
+    assert co.position.tolist() == [36.7, 38.4]
+    assert [round(co.isotopologues[index].mass) for index in co.isotopologue] == [29, 28]
+    assert co.intensity_at(296.0) / [1.5e-23, 1.5e-21] == pytest.approx(1)  # Abundance is not applied twice.
+    assert (co.lower_energy[0], co.shift[0], hcn.width_exponent[0]) == (173.0, -0.00025, -0.12)
+
+
+def test_air_widths_become_nitrogen_widths_and_the_list_says_so(read):
+    hcn = read(TEXT)[1]
+    assert hcn.width[0] == pytest.approx(0.066)
+    assert "times 1.1" in hcn.source
+    assert read(TEXT, n2_over_air=1.0)[1].width[0] == 0.06
+
+
+def test_isotopologues_10_to_12_are_coded_0_a_b(read):
+    (lines,) = read("\n".join(record(f" 2{code}", 600 + n) for n, code in enumerate("90AB")) + "\n")
+    names = [lines.isotopologues[index].name for index in lines.isotopologue]
+    assert names == ["(12C)(17O)2", "(13C)(18O)2", "(18O)(13C)(17O)", "(13C)(17O)2"]
+
+
+def test_an_intensity_below_1e_99_has_no_letter_e(read):
+    faint = record(position=50.0).replace(" 1.500E-21", " 2.700-164")
+    assert read(TEXT + faint + "\n")[0].intensity[-1] == 2.7e-164
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        TEXT.replace("\n", "\r\n"),
+        TEXT.encode("utf-8-sig"),
+        TEXT.encode("utf-16"),
+        ("Lignes de Titan, été 2016\n\n" + TEXT).encode("cp1252"),
+        "# a comment\n" + TEXT.replace("\n", "\n\n"),
+        TEXT.replace("E-", "D-"),
+        TEXT.lower(),
+        TEXT.replace("-", "\N{MINUS SIGN}"),
+        TEXT.replace(".", ","),
+        TEXT.rstrip(),
+        "".join(line.strip() + "\n" for line in RECORDS),
+        "".join(line[:100] + "\n" for line in RECORDS),
+        "".join(line + ",0.071,0.69\n" for line in RECORDS),
+        "\n".join(reversed(RECORDS)),
+    ],
+    ids=range(14),
+)
+def test_a_file_as_people_save_it_reads_the_same(read, content):
+    assert set(read(content)) == set(read(TEXT))
+
+
+@pytest.mark.parametrize(
+    ("content", "complaint"),
+    [
+        (TEXT[:-120], "line 3: is cut short"),
+        (TEXT[:-40], "line 3: is cut short"),
+        (TEXT.replace("173.0000", "173.OOOO", 1), "line 1: expected the lower-state energy in columns 46-55"),
+        (TEXT.replace("9.000E-19", "9.000E+19"), "line 3: the intensity"),
+        (RECORDS[0] + "\n" + " ".join(RECORDS[1].split()), "line 2: .* fixed columns"),
+        ("  " + TEXT, "line 1: .* fixed columns"),
+        (TEXT + "stray words\n", "line 4: .* fixed columns"),
+        (TEXT.replace("\n", "", 1), "line 1: holds more than one record"),
+        (TEXT + record("991"), "line 4: .* molecule 99"),
+        (TEXT + record(" 5A"), "line 4: .* isotopologue 'A' of CO"),
+        ("wavenumber,radiance\n", "no HITRAN record"),
+        (record(energy=-1), "no line with a known lower-state energy"),
+    ],
+    ids=range(12),
+)
+def test_a_bad_file_names_its_line(read, content, complaint):
+    with pytest.raises(InputError, match=complaint):
+        read(content)
+
+
+def test_lines_that_cannot_be_cooled_are_reported(read):
+    with pytest.warns(DataWarning, match="left out: 1, the first on line 4"):
+        assert read(TEXT + record(position=40, energy=-1) + "\n")[0].position.tolist() == [36.7, 38.4]
+
+
+def test_overlapping_downloads_do_not_double_the_opacity(read):
+    with pytest.warns(DataWarning, match="counted once: 3, the first on line 4"):
+        assert read(TEXT + TEXT) == read(TEXT)
+
+
+@given(st.integers(0, len(TEXT) - 1), st.integers(0, 3), st.text(" .,-+0123456789AEx\t\n", max_size=3))
+def test_damage_is_refused_or_leaves_a_valid_list(read, place, removed, inserted):
+    with warnings.catch_warnings(), contextlib.suppress(InputError):
+        warnings.simplefilter("ignore", DataWarning)
+        lists = read(TEXT[:place] + inserted + TEXT[place + removed :])
+        assert sum(map(len, lists)) >= 2
+        assert all(np.isfinite(lines.intensity_at(296.0)).all() for lines in lists)
+
+
+@pytest.mark.parametrize(("name", "gas"), [("05_hit12.par", "CO"), ("23_hit12.par", "HCN")])
+def test_real_files_agree_with_the_built_in_lists(reference_data, name, gas):
+    path = reference_data / "lines" / name
+    (lines,) = read_line_lists(path)
+    assert (lines.gas, len(lines)) == (gas, len(path.read_text().splitlines()))
+    theirs, ours = (
+        each.intensity_at(150.0, each.between(0, 200)).sum() for each in (lines, builtin_lines(gas))
+    )
+    assert ours / theirs == pytest.approx(1, abs=0.05)

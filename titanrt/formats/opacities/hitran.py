@@ -1,0 +1,174 @@
+"""Line lists in HITRAN's .par format."""
+
+from __future__ import annotations
+
+import re
+import warnings
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ciagen.common.arrays import Array
+from ciagen.common.errors import DataWarning, InputError
+from ciagen.common.files import PathLike
+from ciagen.common.text.lines import excerpt, one_line, parse_numbers, read_lines
+from titanrt.opacity.lines.linelist import LineList
+from titanrt.opacity.lines.partition import Isotopologue, hitran_isotopologues
+
+# Width in N2 over width in air. Assumed: air is a fifth O2, which broadens most lines less than N2 does.
+N2_OVER_AIR = {"CH4": 1.02, "CO": 1.03, "HCN": 1.10}
+DEFAULT_N2_OVER_AIR = 1.05
+
+_RECORD_LENGTH = 160
+_NUMBERS_END, _QUANTA_END = 67, 127
+# First column, last column, lowest and highest plausible value.
+_FIELDS = {
+    "wavenumber": (4, 15, 0.0, 1e6),
+    "intensity": (16, 25, 0.0, 1e-14),
+    "air-broadened half-width": (36, 40, 0.0, 2.0),
+    "lower-state energy": (46, 55, -10.0, 1e5),
+    "temperature exponent": (56, 59, -3.0, 3.0),
+    "pressure shift": (60, 67, -1.0, 1.0),
+}
+_ISOTOPOLOGUE_CODES = "1234567890ABCDEFGH"
+# Molecule and isotopologue, then a wavenumber whose point is in column 9, or in 10 to 12 with fewer decimals.
+_RECORD = re.compile(r"[ \d]\d[\dA-Za-z][ \d]{5,8}[.,][ \d]+", re.ASCII)
+_INTENSITY = re.compile(r"\d[.,]\d+[EeDd]?-\d\d", re.ASCII)
+
+
+def read_line_lists(path: PathLike, n2_over_air: float | None = None) -> list[LineList]:
+    """One list for each gas of a .par file, with the air widths scaled to N2."""
+    numbers, records = _records(path)
+    values = {name: _field(name, records, numbers, path) for name in _FIELDS}
+    position, intensity, width, energy, exponent, shift = values.values()
+    codes, first, code_index = np.unique(
+        [record[:3].upper() for record in records], return_index=True, return_inverse=True
+    )
+    species = [
+        _species(code, path, numbers[index]) for code, index in zip(codes.tolist(), first, strict=True)
+    ]
+
+    # HITRAN marks an unknown lower state by a negative energy. Such a line cannot be cooled from 296 K.
+    usable = (energy >= 0) & (position > 0)
+    if not usable.any():
+        raise InputError("has no line with a known lower-state energy and a wavenumber above 0.", path)
+    if not usable.all():
+        _warn(
+            path, f"lines with no lower-state energy or at 0 cm-1 are left out: {_count(~usable, numbers)}."
+        )
+    repeated = _repeats(records)
+    if repeated.any():
+        _warn(path, f"repeated records are counted once: {_count(repeated, numbers)}.")
+    usable &= ~repeated
+
+    line_lists = []
+    for gas in dict.fromkeys(gas for gas, _ in species):
+        members = [index for index, (name, _) in enumerate(species) if name == gas]
+        kept = usable & np.isin(code_index, members)
+        if not kept.any():
+            continue
+        factor = N2_OVER_AIR.get(gas, DEFAULT_N2_OVER_AIR) if n2_over_air is None else n2_over_air
+        line_lists.append(
+            LineList(
+                gas,
+                position[kept],
+                intensity[kept],
+                energy[kept],
+                factor * width[kept],
+                exponent[kept],
+                shift[kept],
+                np.searchsorted(members, code_index[kept]),
+                tuple(species[index][1] for index in members),
+                source=f"{one_line(Path(path).name)}, with air widths times {factor:g}",
+            )
+        )
+    return line_lists
+
+
+def _records(path: PathLike) -> tuple[list[int], list[str]]:
+    """The records and their line numbers, without blank lines, comments, or titles above the first record."""
+    numbers: list[int] = []
+    records: list[str] = []
+    lines = read_lines(path)
+    for number, line in enumerate(lines, 1):
+        text = line.strip()
+        if not text.strip(",;\t") or text.startswith(("#", "!", "%")):
+            continue
+        if not records and not _INTENSITY.search(line) and not _RECORD.match(line):
+            continue
+        if not _RECORD.fullmatch(line[:15]) and _RECORD.fullmatch(" " + line[:14]) and line[0] != " ":
+            line = " " + line  # An editor took the blank before a one-digit molecule number.
+        if not _RECORD.fullmatch(line[:15]) or "\t" in line[:_NUMBERS_END]:
+            raise InputError(
+                f"{excerpt(line)} is not in the fixed columns of a HITRAN record. Use the 160-character "
+                ".par format as it was downloaded, with its blanks unchanged.",
+                path,
+                number,
+            )
+        if len(line) < _NUMBERS_END:
+            raise InputError(
+                f"is cut short at {len(line)} of {_RECORD_LENGTH} characters. Get the whole file.",
+                path,
+                number,
+            )
+        if (
+            (joined := line[_RECORD_LENGTH - 1 :])
+            and _INTENSITY.search(joined[10:28])
+            and "," not in joined[:3]
+        ):
+            raise InputError("holds more than one record. Put each on a line of its own.", path, number)
+        numbers.append(number)
+        records.append(line)
+    if not records:
+        raise InputError("holds no HITRAN record. Give a line list in the 160-character .par format.", path)
+    if numbers[-1] == len(lines) and len(records) > 1 and len(records[-1]) < min(map(len, records[:-1])):
+        raise InputError("is cut short in its last record. Get the whole file.", path, numbers[-1])
+    return numbers, records
+
+
+def _repeats(records: list[str]) -> NDArray[np.bool_]:
+    """Records seen before, as where downloads overlap. Twins with no quantum numbers may be real."""
+    first_seen: dict[str, int] = {}
+    repeated = np.zeros(len(records), bool)
+    for index, record in enumerate(records):
+        if record[_NUMBERS_END:_QUANTA_END].strip():
+            repeated[index] = first_seen.setdefault(record.rstrip(), index) != index
+    return repeated
+
+
+def _field(name: str, records: list[str], numbers: list[int], path: PathLike) -> Array:
+    first, last, lowest, highest = _FIELDS[name]
+    what = f"the {name} in columns {first}-{last}"
+    fields = [record[first - 1 : last] for record in records]
+    if name == "pressure shift":
+        fields = [field if field.strip() else "0" for field in fields]
+    values = parse_numbers(fields, path, numbers, what)
+    for index in np.flatnonzero((values < lowest) | (values > highest))[:1]:
+        raise InputError(
+            f"{what} is {excerpt(fields[index])}, outside {lowest:g} to {highest:g}. "
+            "Check the columns and the units.",
+            path,
+            numbers[index],
+        )
+    return values
+
+
+def _species(code: str, path: PathLike, line: int) -> tuple[str, Isotopologue]:
+    known = hitran_isotopologues()
+    molecule, number = int(code[:2]), _ISOTOPOLOGUE_CODES.find(code[2]) + 1
+    if (molecule, number) in known:
+        return known[molecule, number]
+    if (molecule, 1) in known:
+        what = f"isotopologue {code[2]!r} of {known[molecule, 1][0]}"
+    else:
+        what = f"molecule {molecule} (HITRAN's numbers run to {max(known)[0]})"
+    raise InputError(f"no mass or partition sum is known for {what}. Remove its lines.", path, line)
+
+
+def _count(marked: NDArray[np.bool_], numbers: list[int]) -> str:
+    return f"{marked.sum()}, the first on line {numbers[marked.argmax()]}"
+
+
+def _warn(path: PathLike, message: str) -> None:
+    warnings.warn(f"{path}: {message}", DataWarning, stacklevel=3)

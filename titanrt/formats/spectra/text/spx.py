@@ -1,0 +1,109 @@
+"""NEMESIS spectra (.spx): several geometries, each the weighted mean of its rays."""
+
+from __future__ import annotations
+
+import math
+import re
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+
+from ciagen.common.errors import DataWarning, InputError
+from ciagen.common.files import atomic_path, version
+from ciagen.common.text.records import Records
+from titanrt.formats.spectra.raw import MAX_RAYS, MAX_VIEWS, RawSpectrum
+from titanrt.observation.geometry import Ray, View
+from titanrt.observation.spectrum import MAX_CHANNELS, Spectrum
+from titanrt.planck import RADIANCE_UNITS
+
+_LIMB = -90.0  # A negative emission angle says that the solar angle holds the tangent altitude.
+_NIGHT = 180.0  # A solar angle at which NEMESIS adds no sunlight.
+_SIMULATED = "simulated"
+_ERRORS_ASSUMED = "errors assumed"
+_OWN_UNITS = f"cm-1 and {RADIANCE_UNITS}"
+
+
+def read_spx(path: Path) -> list[RawSpectrum]:
+    records = Records(path)
+    fields = records.take("FWHM, latitude, longitude and the number of geometries", 4)
+    width = records.number(fields[0], "the FWHM")
+    geometries = records.count(fields[3], "the number of geometries", MAX_VIEWS)
+    remarks = {
+        remark.strip().lower() for comment in records.comments for remark in re.split("[;,.]", comment)
+    }
+    spectra = []
+    for _ in range(geometries):
+        channels = records.take_count("the number of channels", MAX_CHANNELS)
+        view, latitude, longitude = _read_view(records)
+        rows, lines = records.take_rows(channels, 3, "wavenumber, radiance and error", gaps=True)
+        spectra.append(
+            RawSpectrum(
+                rows[:, 0],
+                rows[:, 1],
+                rows[:, 2],
+                axis_unit="cm-1" if _OWN_UNITS.lower() in remarks else "",
+                conventional=True,
+                lines=lines,
+                view=view,
+                resolution=width if width > 0 else None,  # Otherwise the line shape is in another file.
+                details={
+                    "latitude": latitude,
+                    "longitude": longitude,
+                    "simulated": _SIMULATED in remarks,
+                    "error_assumed": _ERRORS_ASSUMED in remarks,
+                },
+            )
+        )
+    records.finish()
+    return spectra
+
+
+def _read_view(records: Records) -> tuple[View, float, float]:
+    """The view, and the place at which its heaviest ray looks."""
+    count = records.take_count("the number of rays", MAX_RAYS)
+    layout = "latitude, longitude, solar angle, emission angle, azimuth and weight"
+    rows, lines = records.take_rows(count, 6, layout)
+    rays, line = [], lines[0]
+    try:
+        for index, (_, _, solar, emission, _, weight) in enumerate(rows.tolist()):
+            line = lines[index]
+            rays.append(Ray(None, solar, weight) if emission < 0 else Ray(emission, None, weight))
+        view = View(rays)
+    except InputError as error:
+        raise InputError(str(error), records.path, line) from None
+    if not math.isclose(total := rows[:, 5].sum(), 1, rel_tol=0.01):
+        note = f"{records.path}, line {lines[0]}: the rays' weights sum to {total:.4g}, and are scaled to 1."
+        warnings.warn(note, DataWarning, stacklevel=4)
+    latitude, longitude = rows[rows[:, 5].argmax(), :2].tolist()
+    return view, latitude, longitude
+
+
+def write_spx(spectra: Sequence[Spectrum], path: Path) -> None:
+    widths = {spectrum.resolution or 0.0 for spectrum in spectra}
+    if len(widths) > 1:
+        raise InputError("a .spx has one resolution. Write these spectra to separate files, or as .nc.", path)
+    lines = [f"{widths.pop():.10g} {_place(spectra[0])} {len(spectra)}"]
+    for spectrum in spectra:
+        if spectrum.view is None:
+            raise InputError("a .spx needs the view of each spectrum. Give --angle (angle=).", path)
+        lines += [str(spectrum.wavenumber.size), str(len(spectrum.view.rays))]
+        for ray in spectrum.view.rays:
+            solar, emission = (
+                (ray.tangent_altitude, _LIMB) if ray.emission_angle is None else (_NIGHT, ray.emission_angle)
+            )
+            lines.append(f"{_place(spectrum)} {solar:12.6f} {emission:12.6f} {0:8.3f} {ray.weight:.9e}")
+        rows = zip(spectrum.wavenumber, spectrum.radiance, spectrum.error, strict=True)
+        lines += [f"{nu:16.10f} {radiance:16.9e} {error:16.9e}" for nu, radiance, error in rows]
+    # The format has no comments, but its readers stop after the last row announced.
+    remarks = [
+        *([_SIMULATED] if any(spectrum.simulated for spectrum in spectra) else []),
+        *([_ERRORS_ASSUMED] if any(spectrum.error_assumed for spectrum in spectra) else []),
+        _OWN_UNITS,
+        f"written by titanrt {version()}",
+    ]
+    with atomic_path(path) as partial:
+        partial.write_text("\n".join([*lines, f"# {'; '.join(remarks)}", ""]), "ascii", newline="\n")
+
+
+def _place(spectrum: Spectrum) -> str:
+    return f"{spectrum.latitude or 0:10.4f} {spectrum.longitude or 0:10.4f}"

@@ -1,0 +1,1 @@
+"""From named parameters to radiances and their Jacobians."""

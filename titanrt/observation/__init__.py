@@ -1,0 +1,1 @@
+"""What is seen, and how: spectra, views, beams and line shapes."""

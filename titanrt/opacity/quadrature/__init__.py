@@ -1,0 +1,1 @@
+"""The wavenumbers at which spectra are computed, and their weights."""

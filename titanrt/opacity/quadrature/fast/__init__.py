@@ -1,0 +1,1 @@
+"""A few nodes that stand for a line-by-line calculation."""

@@ -1,0 +1,1 @@
+"""What rebuilds the files of data/titan and data/lines."""

@@ -1,0 +1,1 @@
+"""Priors, and the state vector that they define."""

@@ -1,0 +1,1 @@
+"""Measurements, their noise, and the posterior that joins them to a model."""

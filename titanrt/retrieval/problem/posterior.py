@@ -1,0 +1,99 @@
+"""A model, measurements and priors joined into one posterior."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ciagen.common.arrays import Array
+from ciagen.common.errors import DataWarning, InputError
+from titanrt.model.model import Model
+from titanrt.observation.spectrum import Spectrum
+from titanrt.retrieval.priors.space import ParameterSpace, choose_priors, fixed_values
+from titanrt.retrieval.problem import noise
+from titanrt.retrieval.problem.measurement import prepare
+from titanrt.retrieval.settings import Settings
+from titanrt.retrieval.solvers.estimation import Estimate, estimate
+
+
+class Problem:
+    """Everything is in terms of the state vector of ``space``."""
+
+    def __init__(self, model: Model, spectra: Sequence[Spectrum], settings: Settings) -> None:
+        if not spectra:
+            raise InputError("there is no spectrum to fit.")
+        self.settings = settings
+        self.measurements = [prepare(spectrum, settings) for spectrum in spectra]
+        self.priors = choose_priors(model.parameters, settings.parameters)
+        fixed = fixed_values(model.parameters, self.priors)
+        self.model = model.replace(parameters=fixed) if fixed else model
+        self.space = ParameterSpace(self.model.parameters, self.priors, self.model.atmosphere.pressure)
+        self.operator = self.model.operator([measurement.channels for measurement in self.measurements])
+        self.observed = np.concatenate([measurement.radiance for measurement in self.measurements])
+        self.first_guess = self.radiance(self.space.start)
+        self._set_noise([settings.correlation != "none"] * len(spectra))
+
+    def _set_noise(self, correlated: list[bool]) -> None:
+        self.correlated = correlated
+        blocks = [m.covariance(flag) for m, flag in zip(self.measurements, correlated, strict=True)]
+        self.error = np.sqrt(np.concatenate([block.diagonal() for block in blocks]))
+        # Errors in proportion to the signal are taken from the model: the data's own noise would bias them.
+        if kelvin := self.settings.model_error:
+            blocks = [
+                block
+                + noise.model_error_covariance(self.operator.wavenumber[part], self.first_guess[part], kelvin)
+                for block, part in zip(blocks, self.operator.slices, strict=True)
+            ]
+        calibration = self.settings.calibration_error * self.first_guess
+        self.whiten = noise.Whitener(sparse.block_diag(blocks, format="csr"), calibration)
+
+    def radiance(self, state: Array) -> Array:
+        return self.operator.radiance(self.space.values(state))
+
+    def jacobian(self, state: Array) -> tuple[Array, Array]:
+        """The radiance, and its (channel, element) derivatives."""
+        with warnings.catch_warnings():
+            # Only the solution's extrapolations matter, and `radiance` reports those.
+            warnings.simplefilter("ignore", DataWarning)
+            radiance, derivatives = self.operator.jacobian(self.space.values(state), self.space.names)
+        return radiance, np.column_stack([derivatives[name] for name in self.space.names])
+
+    def linearise(self, state: Array) -> tuple[Array, Array]:
+        """The whitened residual, and its (channel, coordinate) derivatives."""
+        radiance, jacobian = self.jacobian(state)
+        return self.whiten(radiance - self.observed), self.whiten(jacobian @ self.space.slopes(state))
+
+    def residuals(self, states: Array, parts: int = 1, mapper: Callable[..., Any] = map) -> Array:
+        """Whitened (channel, state) residuals. ``mapper`` may evaluate the parts in threads."""
+        values = self.space.values(states)
+        pieces = np.array_split(np.arange(len(states)), min(parts, len(states)))
+        batches = [{name: value[piece] for name, value in values.items()} for piece in pieces]
+        return self.whiten((np.concatenate(list(mapper(self.operator.batch, batches))) - self.observed).T)
+
+    def log_probability(self, states: Array, parts: int = 1, mapper: Callable[..., Any] = map) -> Array:
+        """The log posterior of each state; minus infinity where the prior or the model excludes it."""
+        result = self.space.log_prior(states)
+        if (allowed := np.isfinite(result)).any():
+            result[allowed] -= 0.5 * np.sum(self.residuals(states[allowed], parts, mapper) ** 2, axis=0)
+        return np.where(np.isnan(result), -np.inf, result)
+
+    def solve(self) -> Estimate:
+        """The optimal estimate, made again if its residuals show that some channels' noise is independent."""
+        solution = self._estimate(self.space.start)
+        if self.settings.correlation != "auto":
+            return solution
+        radiance = self.radiance(solution.state)
+        pairs = zip(self.measurements, self.operator.slices, strict=True)
+        correlated = [not measurement.looks_independent(radiance[part]) for measurement, part in pairs]
+        if correlated == self.correlated:
+            return solution
+        self._set_noise(correlated)
+        return self._estimate(solution.state)
+
+    def _estimate(self, start: Array) -> Estimate:
+        bounds = self.space.lower, self.space.upper
+        return estimate(lambda state: self.residuals(state[None])[:, 0], self.linearise, *bounds, start)

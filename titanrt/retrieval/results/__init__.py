@@ -1,0 +1,1 @@
+"""What a solution means, and how it is stored."""

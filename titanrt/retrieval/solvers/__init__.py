@@ -1,0 +1,1 @@
+"""Optimal estimation and sampling, for any whitened least-squares problem."""

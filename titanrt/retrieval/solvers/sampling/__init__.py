@@ -1,0 +1,1 @@
+"""emcee, with proposals steered by a surrogate."""
