@@ -1,11 +1,19 @@
-"""Every netCDF file of the project: written whole, marked with its kind and format version."""
+"""Every netCDF file of the project: written whole, marked with its kind and format version, and sealed.
+
+The seal is a SHA-256 of all the bytes, which follows the end of the HDF5 data. Other readers never see it,
+and a program that edits the file or saves it again drops it. So damage is refused, and an edit is not.
+"""
 
 from __future__ import annotations
 
+import hashlib
+import io
 import warnings
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
+import h5netcdf
 import numpy as np
 import xarray as xr
 
@@ -17,6 +25,9 @@ MAX_NETCDF_BYTES = 4 * 2**30  # on disk, and again once unpacked
 
 _HDF5 = b"\x89HDF"
 _CLASSIC = (b"CDF\x01", b"CDF\x02")
+_SEAL = b"\ntitanrt sha256 "
+_SEAL_BYTES = len(_SEAL) + 64
+_BLOCK = 2**22
 _SMALLEST_COMPRESSED = 512  # values; below this the chunk index outweighs the gain
 
 
@@ -25,18 +36,42 @@ def is_netcdf(path: PathLike) -> bool:
     return read_bytes(path, 4, MAX_NETCDF_BYTES) in (_HDF5, *_CLASSIC)
 
 
-def write_dataset(dataset: xr.Dataset, path: PathLike, kind: str, format_version: int = 1) -> None:
-    """Write atomically and compressed, adding ``kind``, ``format_version`` and the package ``version``."""
-    marked = dataset.drop_encoding()
+def write_dataset(
+    dataset: xr.Dataset,
+    path: PathLike,
+    kind: str,
+    format_version: int = 1,
+    groups: Mapping[str, xr.Dataset] | None = None,
+) -> None:
+    """Write atomically, compressed and sealed, adding ``kind``, ``format_version`` and ``version``.
+
+    The file is built in memory, because HDF5 cannot recover from a write that fails: it crashes at exit.
+    """
     attributes = {"version": version(), **dataset.attrs, "kind": kind, "format_version": format_version}
-    marked.attrs = _storable(attributes)
+    image = io.BytesIO()
+    with h5netcdf.File(image, "w") as file:
+        _dump(dataset.assign_attrs(attributes), file)
+        for name, group in (groups or {}).items():
+            _dump(group, file.create_group(name))
+    try:
+        with atomic_path(path) as partial, partial.open("wb") as stream:
+            stream.write(image.getbuffer())
+            stream.write(_SEAL + hashlib.sha256(image.getbuffer()).hexdigest().encode())
+    except OSError as error:
+        raise InputError(
+            f"cannot be written ({error.strerror}). Make room, or choose another place.", path
+        ) from None
+
+
+def _dump(dataset: xr.Dataset, group: h5netcdf.Group) -> None:
+    plain = dataset.drop_encoding().compute()
+    plain.attrs = _storable(plain.attrs)
     encoding: dict[Any, dict[str, Any]] = {}
-    for name, variable in marked.variables.items():
+    for name, variable in plain.variables.items():
         variable.attrs = _storable(variable.attrs)
         if variable.dtype.kind in "fiu" and variable.size >= _SMALLEST_COMPRESSED:
             encoding[name] = {"zlib": True, "complevel": 4, "shuffle": True, "fletcher32": True}
-    with atomic_path(path) as partial:
-        marked.to_netcdf(partial, engine="h5netcdf", encoding=encoding)
+    plain.dump_to_store(xr.backends.H5NetCDFStore(group, mode="w"), encoding=encoding)
 
 
 def _storable(attributes: Mapping[Any, Any]) -> dict[Any, Any]:
@@ -52,17 +87,23 @@ def _storable(attributes: Mapping[Any, Any]) -> dict[Any, Any]:
     return stored
 
 
-def read_dataset(path: PathLike, kind: str | None, format_version: int = 1) -> xr.Dataset:
-    """Load and close a file of this kind and of at most this format version.
+def read_dataset(
+    path: PathLike, kind: str | None, format_version: int = 1, group: str | None = None
+) -> xr.Dataset:
+    """Load and close a file, or one group of a file, of this kind and of at most this format version.
 
     A file with no ``kind``, which another program made, passes: the caller checks its variables.
     """
     signature = read_bytes(path, 4, MAX_NETCDF_BYTES)
+    if group is None:
+        _check_seal(path)
+    else:
+        read_dataset(path, kind, format_version)
     if signature != _HDF5 and signature not in _CLASSIC:
         raise InputError("is not a netCDF file.", path)
     options: dict[str, Any] = {"engine": "scipy"}
     if signature == _HDF5:
-        options = {"engine": "h5netcdf", "phony_dims": "sort"}
+        options = {"engine": "h5netcdf", "phony_dims": "sort", "group": group}
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", xr.SerializationWarning)
@@ -78,6 +119,25 @@ def read_dataset(path: PathLike, kind: str | None, format_version: int = 1) -> x
         raise
     except (OSError, ValueError, KeyError, IndexError, TypeError, RuntimeError) as error:
         raise InputError(f"is damaged or cut short ({error}). Copy or make it again.", path) from None
+
+
+def _check_seal(path: PathLike) -> None:
+    """Compare a sealed file with its digest, before HDF5 can trip over the damage."""
+    with Path(path).open("rb") as stream:
+        head, length = stream.read(48), stream.seek(0, io.SEEK_END) - _SEAL_BYTES
+        stream.seek(max(length, 0))
+        seal = stream.read()
+        # The superblock gives HDF5's own length, which shows a seal whose first words are lost.
+        start = 28 if head[8:9] >= b"\x02" else 40
+        has_room = head.startswith(_HDF5) and int.from_bytes(head[start : start + 8], "little") == length
+        if not (seal.startswith(_SEAL) or has_room):
+            return
+        stream.seek(0)
+        digest = hashlib.sha256()
+        for position in range(0, length, _BLOCK):
+            digest.update(stream.read(min(_BLOCK, length - position)))
+    if seal != _SEAL + digest.hexdigest().encode():
+        raise InputError("is damaged: it does not match its checksum. Copy or make it again.", path)
 
 
 def _check_marks(attributes: Mapping[Any, Any], path: PathLike, kind: str | None, newest: int) -> None:

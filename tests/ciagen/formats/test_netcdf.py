@@ -1,0 +1,66 @@
+"""Stored files are whole or refused."""
+
+import subprocess
+import sys
+
+import h5py
+import numpy as np
+import pytest
+import xarray as xr
+
+from ciagen import InputError
+from ciagen.formats.netcdf import read_dataset, write_dataset
+
+DATA = xr.Dataset(
+    {"large": ("x", np.linspace(70, 94, 600), {"units": "K"}), "small": ("y", [1.0, 2.0])},
+    coords={"y": ["a", "b"]},
+    attrs={"note": "simulated"},
+)
+
+
+@pytest.fixture
+def stored(tmp_path):
+    write_dataset(DATA, tmp_path / "a.nc", "test", groups={"posterior": DATA * 2})
+    return tmp_path / "a.nc"
+
+
+def test_groups_come_back_and_other_programs_open_them(stored):
+    xr.testing.assert_equal(read_dataset(stored, "test", group="posterior"), DATA * 2)
+    with xr.open_datatree(stored, engine="h5netcdf") as tree:
+        xr.testing.assert_equal(tree.to_dataset(), DATA)
+    with pytest.raises(InputError, match="kind 'test'"):
+        read_dataset(stored, "other", group="posterior")
+
+
+@pytest.mark.parametrize("count", [1, 64, 500])
+def test_overwritten_bytes_are_refused_wherever_they_are(stored, count):
+    whole = stored.read_bytes()
+    for start in [*range(0, len(whole) - count, 61), len(whole) - count]:
+        spoilt = bytes(byte ^ 0x55 for byte in whole[start : start + count])
+        stored.write_bytes(whole[:start] + spoilt + whole[start + count :])
+        with pytest.raises(InputError, match=r"a\.nc: is damaged"):
+            read_dataset(stored, "test")
+
+
+def test_an_edit_by_another_program_is_no_damage(stored, tmp_path):
+    read_dataset(stored, "test").isel(x=slice(5)).to_netcdf(tmp_path / "b.nc", engine="h5netcdf")
+    assert read_dataset(tmp_path / "b.nc", "test").sizes["x"] == 5
+    with h5py.File(stored, "r+") as file:
+        file["small"][0] = 7
+    assert read_dataset(stored, "test")["small"][0] == 7
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs a limit on the size of files")
+def test_a_full_disk_is_one_error_and_leaves_the_old_file(stored):
+    before = stored.read_bytes()
+    script = (
+        "import resource, sys, numpy, xarray, ciagen, ciagen.formats.netcdf as n\n"
+        "resource.setrlimit(resource.RLIMIT_FSIZE, (40_000, 40_000))\n"
+        "data = xarray.Dataset({'a': ('x', numpy.random.default_rng(0).random(50_000))})\n"
+        "try: n.write_dataset(data, sys.argv[1], 'test')\n"
+        "except ciagen.InputError as error: sys.exit(str(error))"
+    )
+    run = subprocess.run([sys.executable, "-B", "-c", script, stored], capture_output=True, text=True)
+    assert run.returncode == 1
+    assert run.stderr.startswith(f"{stored}: ") and run.stderr.count("\n") == 1
+    assert list(stored.parent.iterdir()) == [stored] and stored.read_bytes() == before
