@@ -1,3 +1,5 @@
+import tracemalloc
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -36,7 +38,7 @@ def test_hamming_correlations_are_those_of_the_squared_window():
 def test_simulated_noise_has_the_covariance_that_fits_assume():
     wavenumber = 7.75 * np.arange(20_000)
     draw = unit_noise(wavenumber, 15.5, HAMMING, np.random.default_rng(0))
-    expected = noise.regularised(noise.channel_correlation(wavenumber[:4], 15.5, HAMMING)).toarray()[0]
+    expected = noise.channel_correlation(wavenumber[:4], 15.5, HAMMING).regularised().toarray()[0]
     np.testing.assert_allclose([np.mean(draw * np.roll(draw, lag)) for lag in range(4)], expected, atol=0.03)
 
 
@@ -44,13 +46,53 @@ def test_simulated_noise_has_the_covariance_that_fits_assume():
 def test_whitening_inverts_the_dense_covariance(size, shape, common):
     random = np.random.default_rng(size)
     wavenumber, error = np.sort(random.uniform(50, 90, size)), random.uniform(1, 5, size)
-    banded = noise.regularised(
-        noise.scaled(noise.channel_correlation(wavenumber, 3.0, line_shape(shape)), error)
-    )
-    shared = common * random.uniform(size=size)
-    matrix = noise.Whitener(banded, shared)(np.eye(size))
-    dense = banded.toarray() + np.outer(shared, shared)
-    np.testing.assert_allclose(matrix @ dense @ matrix.T, np.eye(size), atol=1e-8)
+    block = noise.channel_correlation(wavenumber, 3.0, line_shape(shape)).scaled(error).regularised()
+    shared = common * random.uniform(size=2 * size)
+    whiten = noise.Whitener([block, block], shared)
+    matrix = whiten(np.eye(2 * size))
+    dense = np.kron(np.eye(2), block.toarray()) + np.outer(shared, shared)
+    np.testing.assert_allclose(matrix @ dense @ matrix.T, np.eye(2 * size), atol=1e-8)
+    assert whiten.log_determinant == pytest.approx(np.linalg.slogdet(dense)[1], abs=1e-8)
+
+
+def written_out(wavenumber, resolution, error, smooth):
+    """The covariance from its definition, as a full matrix."""
+    apart = np.abs(np.subtract.outer(wavenumber, wavenumber))
+    correlation = 0.95 * noise.correlation_at(apart, resolution, HAMMING) + 0.05 * np.eye(wavenumber.size)
+    distance = np.minimum(apart / 40, 1)
+    wendland = 1 - 6 * distance**2 + 8 * distance**3 - 3 * distance**4
+    return correlation * np.outer(error, error) + wendland * np.outer(smooth, smooth)
+
+
+@pytest.mark.parametrize(("step", "resolution"), [(0.1, 0.2), (0.1, 2.0), (1.0, 15.5)])
+def test_fine_channels_have_the_likelihood_of_the_full_matrix(step, resolution):
+    wavenumber = np.delete(100 + step * np.arange(700), slice(300, 400))
+    radiance, random = planck(wavenumber, 80), np.random.default_rng(0)
+    smooth = 0.05 * (planck(wavenumber, 80.0005) - planck(wavenumber, 79.9995)) / 0.001
+    error = smooth * random.uniform(1, 2, wavenumber.size)
+    block = noise.channel_correlation(wavenumber, resolution, HAMMING).scaled(error).regularised()
+    block += noise.model_error_covariance(wavenumber, radiance, 0.05)
+    assert block.factors
+    whiten, dense = noise.Whitener([block], 0 * error), written_out(wavenumber, resolution, error, smooth)
+    white = whiten(np.linalg.cholesky(dense))
+    np.testing.assert_allclose(np.linalg.svd(white, compute_uv=False), 1, atol=4e-3)
+    assert whiten.log_determinant == pytest.approx(np.linalg.slogdet(dense)[1], abs=0.1)
+
+
+@pytest.mark.parametrize("fixed_resolution", [None, 1.0])
+def test_the_memory_of_the_noise_is_linear_in_channels(fixed_resolution):
+    def peak(size):
+        wavenumber = np.linspace(100, 200, size)
+        tracemalloc.start()
+        block = noise.channel_correlation(wavenumber, fixed_resolution or 200 / size, HAMMING)
+        block = block.scaled(np.full(size, 1e-9)).regularised()
+        block += noise.model_error_covariance(wavenumber, planck(wavenumber, 80), 0.05)
+        noise.Whitener([block], np.zeros(size))
+        used = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        return used
+
+    assert peak(8000) < 4.4 * peak(2000)
 
 
 def test_model_error_is_in_kelvin():

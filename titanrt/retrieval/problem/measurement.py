@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 import warnings
 from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +14,7 @@ from scipy import sparse
 
 from ciagen.common.arrays import Array
 from ciagen.common.errors import DataWarning, InputError
+from ciagen.common.units import in_units
 from titanrt.observation import instrument
 from titanrt.observation.instrument import Channels, LineShape
 from titanrt.observation.spectrum import Spectrum
@@ -24,6 +27,41 @@ MAX_WEIGHT_PAST_ENDS = 0.01
 MAX_WEIGHT_IN_GAPS = 0.25
 
 
+class _Grid:
+    """A map from a spectrum's channels to those that are fitted, which spectra of a series share."""
+
+    def __init__(
+        self,
+        wavenumber: Array,
+        resolution: float,
+        shape: LineShape,
+        target: float,
+        limits: tuple[float, float] | None,
+    ) -> None:
+        self.degraded, self.shortened = _can_degrade(wavenumber, resolution, target), False
+        if self.degraded:
+            self.centres, self.weights, self.shortened = _degrading(
+                wavenumber, resolution, target, shape, limits
+            )
+        else:
+            low, high = limits or (0, np.inf)
+            inside = np.flatnonzero((wavenumber >= low) & (wavenumber <= high))
+            self.centres, self.weights = wavenumber[inside], noise.independent(wavenumber.size).banded[inside]
+        self._correlation = noise.channel_correlation(wavenumber, resolution, shape)
+        steps = np.diff(wavenumber) if wavenumber.size > 1 else np.array([np.inf])
+        self.neighbour_correlation = float(np.median(noise.correlation_at(steps, resolution, shape)))
+
+    def covariance(self, error: Array, correlated: bool) -> noise.Covariance:
+        """That of the fitted channels, given the errors of the spectrum's own."""
+        correlation = self._correlation if correlated else noise.independent(error.size)
+        return correlation.through(self.weights @ sparse.diags_array(error))
+
+
+@lru_cache(maxsize=4)
+def _shared_grid(wavenumber: bytes, *rest: Any) -> _Grid:
+    return _Grid(np.frombuffer(wavenumber), *rest)
+
+
 @dataclass(frozen=True)
 class Measurement:
     """``weights`` turns the unmasked channels of ``source`` into the fitted ``channels``."""
@@ -32,21 +70,22 @@ class Measurement:
     native: Channels  # the source's unmasked channels within the range
     in_range: NDArray[np.bool_]
     channels: Channels
-    weights: sparse.csr_array
-    correlation: sparse.csr_array  # of the source's channels, by their line shape
+    grid: _Grid  # what depends only on the source's wavenumbers
 
     @property
     def degraded(self) -> bool:
         return self.channels is not self.native
 
     @property
+    def weights(self) -> sparse.csr_array:
+        return self.grid.weights
+
+    @property
     def radiance(self) -> Array:
         return self.weights @ self.source.radiance
 
-    def covariance(self, correlated: bool) -> sparse.csr_array:
-        error = self.source.error
-        native = noise.scaled(self.correlation, error) if correlated else sparse.diags_array(error**2)
-        return noise.regularised(self.weights @ native @ self.weights.T)
+    def covariance(self, correlated: bool) -> noise.Covariance:
+        return self.grid.covariance(self.source.error, correlated).regularised()
 
     def looks_independent(self, best_fit: Array) -> bool:
         """Whether the residuals of a fit contradict the correlation that the line shape implies."""
@@ -55,7 +94,7 @@ class Measurement:
         residual = self.source.radiance[self.in_range] - np.interp(
             wavenumber, self.channels.wavenumber, best_fit
         )
-        return noise.looks_independent(residual, float(np.median(self.correlation.diagonal(1))))
+        return noise.looks_independent(residual, self.grid.neighbour_correlation)
 
 
 def prepare(spectrum: Spectrum, settings: Settings) -> Measurement:
@@ -81,13 +120,27 @@ def prepare(spectrum: Spectrum, settings: Settings) -> Measurement:
     )
     shape = instrument.line_shape(settings.line_shape)
     native = channels = Channels(spectrum.view, wavenumber[in_range], spectrum.resolution, shape)
-    weights = sparse.eye_array(wavenumber.size, format="csr")[np.flatnonzero(in_range)]
-    if _can_degrade(wavenumber, spectrum.resolution, settings.degrade):
-        limits = native.wavenumber[0], native.wavenumber[-1]
-        centres, weights = _degrading(name, wavenumber, spectrum.resolution, settings.degrade, shape, limits)
-        channels = Channels(spectrum.view, centres, settings.degrade, shape)
-    correlation = noise.channel_correlation(wavenumber, spectrum.resolution, shape)
-    return Measurement(source, native, in_range, channels, weights, correlation)
+    limits = float(native.wavenumber[0]), float(native.wavenumber[-1])
+    grid = _shared_grid(wavenumber.tobytes(), spectrum.resolution, shape, settings.degrade, limits)
+    if grid.degraded:
+        _require_channels(grid, name, settings.degrade)
+        channels = Channels(spectrum.view, grid.centres, settings.degrade, shape)
+    if grid.shortened:
+        warnings.warn(
+            f"{name} ends within reach of the {settings.degrade:g} cm-1 line shape, so its degraded channels "
+            f"cover only {grid.centres[0]:.0f}-{grid.centres[-1]:.0f} cm-1. --degrade 0 fits every channel.",
+            DataWarning,
+            stacklevel=2,
+        )
+    return Measurement(source, native, in_range, channels, grid)
+
+
+def _require_channels(grid: _Grid, name: str, target: float) -> None:
+    if not grid.centres.size:
+        raise InputError(
+            f"{name} is too short, or too broken, to degrade to {target:g} cm-1. "
+            "Fit its own channels with --degrade 0."
+        )
 
 
 def best_known_error(spectrum: Spectrum, use_scatter: bool) -> Array:
@@ -98,20 +151,46 @@ def best_known_error(spectrum: Spectrum, use_scatter: bool) -> Array:
 
 
 def degrade(spectrum: Spectrum, resolution: float = 15.5, line_shape: str = "hamming") -> Spectrum:
-    """The spectrum at a coarser resolution (FWHM, cm-1), with two channels to a FWHM and their errors."""
+    """Smooth a spectrum to a coarser resolution, and carry its errors along.
+
+    Parameters
+    ----------
+    spectrum : Spectrum
+        It must state its resolution. That and its channel spacing must be at least three times finer
+        than ``resolution``.
+    resolution : float, default 15.5
+        The new full width at half maximum, in cm-1.
+    line_shape : str, default "hamming"
+        The line shape before and after: hamming, boxcar, triangle, gaussian, sinc, or a table's file name.
+
+    Returns
+    -------
+    Spectrum
+        Two channels to a FWHM. Those with over 1 % of their weight beyond the ends of the data, or over
+        25 % in its gaps, are left out. The errors allow for the correlation of the original channels.
+
+    Examples
+    --------
+    >>> import numpy as np, titanrt
+    >>> fine = titanrt.Spectrum(np.arange(100, 400, 0.25), 1e-7, 1e-9, resolution=0.5)
+    >>> coarse = titanrt.degrade(fine, 15.5)
+    >>> coarse.resolution, bool(coarse.error.max() < 0.2e-9)
+    (15.5, True)
+    """
+    resolution = in_units(resolution, "cm-1", "resolution", width=True)
     if spectrum.resolution is None or not _can_degrade(spectrum.wavenumber, spectrum.resolution, resolution):
         raise InputError(
             f"degrading to {resolution:g} cm-1 needs a stated resolution, and channel spacing, at least "
             f"{MIN_DEGRADING_RATIO:g} times finer. The spectrum's resolution is {spectrum.resolution}."
         )
-    shape, wavenumber = instrument.line_shape(line_shape), spectrum.wavenumber
-    centres, weights = _degrading(spectrum.name, wavenumber, spectrum.resolution, resolution, shape, None)
-    correlation = noise.channel_correlation(wavenumber, spectrum.resolution, shape)
-    covariance = weights @ noise.scaled(correlation, best_known_error(spectrum, True)) @ weights.T
+    grid = _Grid(
+        spectrum.wavenumber, spectrum.resolution, instrument.line_shape(line_shape), resolution, None
+    )
+    _require_channels(grid, spectrum.name or "the spectrum", resolution)
     return spectrum.replace(
-        wavenumber=centres,
-        radiance=weights @ spectrum.radiance,
-        error=np.sqrt(covariance.diagonal()),
+        wavenumber=grid.centres,
+        radiance=grid.weights @ spectrum.radiance,
+        error=np.sqrt(grid.covariance(best_known_error(spectrum, True), True).diagonal()),
         resolution=resolution,
         scatter=None,
     )
@@ -126,14 +205,13 @@ def _can_degrade(wavenumber: Array, native: float, target: float) -> bool:
 
 
 def _degrading(
-    name: str,
     wavenumber: Array,
     native: float,
     target: float,
     shape: LineShape,
     limits: tuple[float, float] | None,
-) -> tuple[Array, sparse.csr_array]:
-    """The degraded channels' centres, and their weights on the native channels."""
+) -> tuple[Array, sparse.csr_array, bool]:
+    """The degraded channels' centres, their weights on the native ones, and whether the ends cost any."""
     width = math.sqrt(target**2 - native**2)
     reach = shape.reach(width)
     low, high = limits or (wavenumber[0], wavenumber[-1])
@@ -158,17 +236,5 @@ def _degrading(
     total = abs(kernel).sum(axis=1)
     past_ends = abs(kernel) @ ~inside > MAX_WEIGHT_PAST_ENDS * total
     usable = ~past_ends & (abs(kernel) @ in_gap <= MAX_WEIGHT_IN_GAPS * total)
-    if not usable.any():
-        raise InputError(
-            f"{name} is too short, or too broken, to degrade to {target:g} cm-1. "
-            "Fit its own channels with --degrade 0."
-        )
-    if limits and past_ends.any():
-        warnings.warn(
-            f"{name} ends within reach of the {target:g} cm-1 line shape, so its degraded channels cover "
-            f"only {centres[usable][0]:.0f}-{centres[usable][-1]:.0f} cm-1. --degrade 0 fits every channel.",
-            DataWarning,
-            stacklevel=2,
-        )
     weights = kernel[np.flatnonzero(usable)] @ interpolation
-    return centres[usable], sparse.diags_array(1 / weights.sum(axis=1)) @ weights
+    return centres[usable], sparse.diags_array(1 / weights.sum(axis=1)) @ weights, bool(past_ends.any())

@@ -7,7 +7,6 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from ciagen.common.arrays import Array
 from ciagen.common.errors import DataWarning, InputError
@@ -49,7 +48,7 @@ class Problem:
                 for block, part in zip(blocks, self.operator.slices, strict=True)
             ]
         calibration = self.settings.calibration_error * self.first_guess
-        self.whiten = noise.Whitener(sparse.block_diag(blocks, format="csr"), calibration)
+        self.whiten = noise.Whitener(blocks, calibration)
 
     def radiance(self, state: Array) -> Array:
         return self.operator.radiance(self.space.values(state))
