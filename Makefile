@@ -33,7 +33,8 @@ lint: .venv/installed-dev
 	$(BIN)/lint-imports
 
 docs: .venv/installed-docs
-	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env --conf-dir docs . output/site
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env --conf-dir docs/site --doctree-dir output/doctrees . output/site
+	@echo "Open output/site/index.html"
 
 notebooks: .venv/installed-notebooks
 	$(BIN)/python notebooks/run.py

@@ -1,6 +1,6 @@
 """Draw the README's picture, from the measured CIRS T120 average, which is not part of the project.
 
-python benchmarks/readme_figure.py T120_FP1_60N_220W_v435_0p5.spe docs/t120.png
+python benchmarks/readme_figure.py T120_FP1_60N_220W_v435_0p5.spe docs/figures/t120.png
 """
 
 import sys

@@ -10,7 +10,7 @@ import pytest
 import typer
 
 ROOT = Path(__file__).resolve().parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [*sorted(ROOT.glob("[CR]*.md")), *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"(<!-- not run: [^\n]* -->\n)?^```python\n(.*?)^```", re.DOTALL | re.MULTILINE)
 
 
@@ -31,6 +31,7 @@ def anchors(page):
     return {re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda page: page.name)
 def test_examples_run(page, tmp_path, monkeypatch):
     matplotlib.use("agg")
@@ -44,8 +45,11 @@ def test_command_lines_parse():
     assert len(command_lines()) > 20
     for line in command_lines():
         program, name, *arguments = shlex.split(line, comments=True)
-        commands = typer.main.get_command(importlib.import_module(f"{program}.cli").app).commands
-        assert not commands[name].make_context(name, arguments).args, line
+        command = typer.main.get_command(importlib.import_module(f"{program}.cli").app).commands[name]
+        while arguments and arguments[0] in getattr(command, "commands", ()):
+            command = command.commands[arguments.pop(0)]
+        if "--help" not in arguments:
+            assert not command.make_context(name, arguments).args, line
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
