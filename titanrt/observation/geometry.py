@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from ciagen.common.errors import InputError
+from ciagen.common.units import in_units
 
 FWHM_PER_SIGMA = math.sqrt(8 * math.log(2))
 _BEAM_REACH = 3.5  # standard deviations
@@ -16,9 +17,21 @@ _BEAM_REACH = 3.5  # standard deviations
 
 @dataclass(frozen=True)
 class Ray:
-    """A straight line of sight: an emission angle in degrees at the surface, or a tangent altitude in km.
+    """A straight line of sight. Give either an emission angle or a tangent altitude.
 
-    A ray with a negative tangent altitude meets the surface.
+    Parameters
+    ----------
+    emission_angle : float, optional
+        In degrees from the vertical at the surface, 0 to 90.
+    tangent_altitude : float, optional
+        In km. A ray with a negative one meets the surface.
+    weight : float, default 1
+        The ray's share of a `View`.
+
+    Examples
+    --------
+    >>> round(Ray(emission_angle=30).closest_approach(2575), 1)
+    -1287.5
     """
 
     emission_angle: float | None = None
@@ -26,6 +39,8 @@ class Ray:
     weight: float = 1.0
 
     def __post_init__(self) -> None:
+        for name, unit in (("emission_angle", "deg"), ("tangent_altitude", "km"), ("weight", "1")):
+            object.__setattr__(self, name, in_units(getattr(self, name), unit, name))
         if (self.emission_angle is None) == (self.tangent_altitude is None):
             raise InputError("a ray needs either an emission angle or a tangent altitude, and not both.")
         if self.emission_angle is not None and not 0 <= self.emission_angle <= 90:
@@ -39,7 +54,19 @@ class Ray:
             raise InputError(f"a ray's weight must be zero or more, and is {self.weight}.")
 
     def closest_approach(self, radius: float) -> float:
-        """The altitude in km at which the ray, if nothing stopped it, would pass nearest the centre."""
+        """The altitude in km at which the ray, if nothing stopped it, would pass nearest the centre.
+
+        Parameters
+        ----------
+        radius : float
+            Of the body, in km.
+
+        Returns
+        -------
+        float
+            In km; negative for a ray that meets the surface.
+        """
+        radius = in_units(radius, "km", "radius")
         if self.emission_angle is not None:
             return radius * (math.sin(math.radians(self.emission_angle)) - 1)
         assert self.tangent_altitude is not None
@@ -53,26 +80,72 @@ class Ray:
 
 @dataclass(frozen=True)
 class View:
-    """What one spectrum sees: the weighted mean of its rays. The weights are scaled to sum to 1."""
+    """What one spectrum sees: the weighted sum of its rays.
+
+    Parameters
+    ----------
+    rays : sequence of Ray
+        At least one must have a positive weight.
+    scale : bool, default True
+        Whether to scale the weights to sum to 1. False uses them as given, as NEMESIS does: a sum below 1
+        leaves the rest of the field to empty sky.
+    beam_assumed : bool, default False
+        Marks a limb ray from a file that did not say how wide the beam was. A fit warns of it.
+
+    Examples
+    --------
+    >>> View([Ray(10, weight=3), Ray(50, weight=1)]).emission_angle
+    20.0
+    >>> len(View.limb(105, field_of_view=40).rays)
+    15
+    """
 
     rays: Sequence[Ray]
+    scale: bool = field(default=True, kw_only=True, compare=False, repr=False)
+    beam_assumed: bool = field(default=False, kw_only=True, compare=False, repr=False)
 
     def __post_init__(self) -> None:
-        total = math.fsum(ray.weight for ray in self.rays)
+        total = self.total_weight
         if total <= 0:
             raise InputError("a view needs at least one ray of positive weight.")
-        if math.isclose(total, 1, rel_tol=1e-14):
+        if not self.scale or math.isclose(total, 1, rel_tol=1e-14):
             total = 1.0
         object.__setattr__(self, "rays", tuple(replace(ray, weight=ray.weight / total) for ray in self.rays))
 
     @classmethod
     def slant(cls, emission_angle: float) -> View:
-        """One ray that leaves the surface at this angle, in degrees, from the vertical."""
-        return cls([Ray(emission_angle=float(emission_angle))])
+        """One ray that leaves the surface.
+
+        Parameters
+        ----------
+        emission_angle : float
+            In degrees from the vertical, 0 to 90.
+
+        Returns
+        -------
+        View
+        """
+        return cls([Ray(emission_angle=float(in_units(emission_angle, "deg", "emission_angle")))])
 
     @classmethod
     def limb(cls, tangent_altitude: float, field_of_view: float = 0.0, rays: int = 15) -> View:
-        """A limb view, averaged over a Gaussian beam whose FWHM at the tangent point is given in km."""
+        """A limb view, averaged over a Gaussian beam.
+
+        Parameters
+        ----------
+        tangent_altitude : float
+            Of the beam's centre, in km.
+        field_of_view : float, default 0
+            The beam's FWHM at the tangent point, in km. Zero is a pencil beam.
+        rays : int, default 15
+            How many rays sample the beam.
+
+        Returns
+        -------
+        View
+        """
+        tangent_altitude = in_units(tangent_altitude, "km", "tangent_altitude")
+        field_of_view = in_units(field_of_view, "km", "field_of_view")
         if not 0 <= field_of_view < math.inf or rays < 1:
             raise InputError("a field of view must be zero or more km wide, with at least one ray.")
         if field_of_view == 0:
@@ -83,17 +156,23 @@ class View:
         return cls([Ray(tangent_altitude=altitude, weight=weight) for altitude, weight in beam])
 
     @property
+    def total_weight(self) -> float:
+        """The sum of the rays' weights, which is 1 unless they are used as given."""
+        return math.fsum(ray.weight for ray in self.rays)
+
+    @property
     def emission_angle(self) -> float:
-        """The mean emission angle of the rays; NaN unless all of them have one."""
+        """The mean emission angle of the rays, in degrees; NaN unless all of them have one."""
         return self._mean([ray.emission_angle for ray in self.rays])
 
     @property
     def tangent_altitude(self) -> float:
-        """The mean tangent altitude of the rays; NaN unless all of them have one."""
+        """The mean tangent altitude of the rays, in km; NaN unless all of them have one."""
         return self._mean([ray.tangent_altitude for ray in self.rays])
 
     @property
     def label(self) -> str:
+        """A few characters for a legend, such as "13°" or "limb 105 km"."""
         if math.isfinite(self.emission_angle):
             return f"{self.emission_angle:.3g}°"
         if math.isfinite(self.tangent_altitude):
@@ -102,4 +181,5 @@ class View:
 
     def _mean(self, values: list[float | None]) -> float:
         pairs = zip(self.rays, values, strict=True)
-        return math.fsum(math.nan if value is None else ray.weight * value for ray, value in pairs)
+        total = math.fsum(math.nan if value is None else ray.weight * value for ray, value in pairs)
+        return total if self.scale else total / self.total_weight

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import dataclasses
+import html
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,19 +13,57 @@ from numpy.typing import ArrayLike
 
 from ciagen.common.arrays import Array
 from ciagen.common.errors import InputError
+from ciagen.common.units import band_in_wavenumbers, in_units
 from titanrt.observation.geometry import View
-from titanrt.planck import brightness_temperature
+from titanrt.planck import RADIANCE_UNITS, brightness_temperature, planck, planck_derivative
 
 MAX_CHANNELS = 2_000_000
+
+_COLUMNS = ("wavenumber", "radiance", "error", "scatter")
+_UNITS = {"resolution": "cm-1", "latitude": "deg", "longitude": "deg", "range_to_target": "km"}
+_POINTS_DRAWN = 1200
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Spectrum:
-    """One view. Wavenumber is in cm-1, and radiance and its 1-sigma error in W cm-2 sr-1 (cm-1)-1.
+    """One measured or simulated view.
 
-    Channels may come in any order and are kept ascending. ``resolution`` is the FWHM in cm-1. ``view`` and
-    ``resolution`` are None where the file did not state them. For an average, ``scatter`` is the standard
-    deviation among its ``count`` spectra. ``error_assumed`` marks an error that no file gave.
+    Every number may also be an astropy or pint quantity, or an xarray array with a ``units`` attribute.
+
+    Parameters
+    ----------
+    wavenumber : array_like
+        The channels' centres in cm-1. They may come in any order, and are kept ascending.
+    radiance : array_like
+        In W cm-2 sr-1 (cm-1)-1.
+    error : array_like
+        One standard deviation of the radiance, in its unit: one value, or one for each channel.
+    view : View, optional
+        The geometry. A fit needs it.
+    resolution : float, optional
+        The FWHM of the line shape, in cm-1. A fit needs it.
+    name : str, default ""
+        For legends and messages.
+    simulated : bool, default False
+        Whether it comes from a model. Files, plots and results then say so.
+    latitude, longitude : float, optional
+        In degrees, with north positive.
+    scatter : array_like, optional
+        For an average, the standard deviation among its spectra, in the unit of the radiance.
+    count : int, optional
+        The number of spectra averaged. Without it the scatter is not used.
+    error_assumed : bool, default False
+        Marks an error that was assumed, not measured.
+    range_to_target : float, optional
+        From the instrument to the point observed, in km.
+    provenance : mapping of str to str, default empty
+        Where it came from, such as a selection and its source files. It is stored with the spectrum.
+
+    Examples
+    --------
+    >>> spectrum = Spectrum([100, 400], [2.363e-7, 5.73e-8], 3e-10, View.slant(13), 15.5, simulated=True)
+    >>> print(spectrum.brightness_temperature.round(1))
+    [80. 80.]
     """
 
     wavenumber: Array
@@ -38,21 +78,30 @@ class Spectrum:
     scatter: Array | None = None
     count: int | None = None
     error_assumed: bool = False
+    range_to_target: float | None = None
+    provenance: Mapping[str, str] = dataclasses.field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        wavenumber = np.asarray(self.wavenumber, dtype=float)
+        for name, unit in _UNITS.items():
+            object.__setattr__(self, name, in_units(getattr(self, name), unit, name, width=True))
+        object.__setattr__(self, "provenance", {str(key): str(text) for key, text in self.provenance.items()})
+        wavenumber = np.asarray(in_units(self.wavenumber, "cm-1", "wavenumber"), dtype=float)
         if wavenumber.ndim != 1 or not 1 <= wavenumber.size <= MAX_CHANNELS:
             raise InputError(f"a spectrum needs a row of 1 to {MAX_CHANNELS:,} wavenumbers.")
         order = np.argsort(wavenumber)
-        for field in ("wavenumber", "radiance", "error", "scatter"):
-            if field != "scatter" or self.scatter is not None:
-                object.__setattr__(self, field, _on_channels(field, getattr(self, field), order))
+        object.__setattr__(self, "wavenumber", _on_channels("wavenumber", wavenumber, order))
+        for name in _COLUMNS[1:]:
+            if name != "scatter" or self.scatter is not None:
+                values = in_units(getattr(self, name), RADIANCE_UNITS, name, wavenumber=wavenumber)
+                object.__setattr__(self, name, _on_channels(name, values, order))
         if self.wavenumber[0] <= 0 or (np.diff(self.wavenumber) == 0).any():
             raise InputError("a spectrum's wavenumbers must be positive, with none repeated.")
         if self.error.min() <= 0:
             raise InputError(f"the error at {self.wavenumber[self.error.argmin()]:g} cm-1 must be positive.")
         if self.resolution is not None and not 0 <= self.resolution < np.inf:
             raise InputError(f"the resolution is a full width in cm-1, and cannot be {self.resolution}.")
+        if self.range_to_target is not None and not 0 < self.range_to_target < np.inf:
+            raise InputError(f"the range to the target is in km, and cannot be {self.range_to_target}.")
         if self.view is not None and not isinstance(self.view, View):
             raise InputError(f"the view must be a View, such as View.slant(13), and is {self.view!r}.")
 
@@ -62,22 +111,161 @@ class Spectrum:
         width = "resolution unknown" if self.resolution is None else f"FWHM {self.resolution:g} cm-1"
         return f"Spectrum({self.name!r}: {band}, {view}, {width}{', simulated' * self.simulated})"
 
+    def _repr_html_(self) -> str:
+        facts = {
+            "channels": f"{self.wavenumber.size}, {self.wavenumber[0]:g}-{self.wavenumber[-1]:g} cm-1",
+            "view": "unknown" if self.view is None else f"{self.view.label}, rays: {len(self.view.rays)}",
+            "resolution": "unknown",
+            "median error": f"{np.median(self.error):.3g} {RADIANCE_UNITS}{' (assumed)' * self.error_assumed}",
+        }
+        for name, unit in (_UNITS | {"count": "spectra"}).items():
+            if getattr(self, name) is not None:
+                facts[name.replace("_", " ")] = f"{getattr(self, name):g} {unit}"
+        rows = "".join(
+            f"<tr><th>{html.escape(name)}</th><td style='text-align:left'>{html.escape(text[:200])}</td></tr>"
+            for name, text in (*facts.items(), *self.provenance.items())
+        )
+        title = f"<b>Spectrum</b> {html.escape(self.name)}{' (simulated)' * self.simulated}"
+        return f"<div>{title}<br>{_sketch(self.wavenumber, self.brightness_temperature)}<table>{rows}</table></div>"
+
     @property
     def brightness_temperature(self) -> Array:
         """In K; NaN where noise has made the radiance negative."""
         return brightness_temperature(self.wavenumber, self.radiance)
 
+    @property
+    def lacks_beam(self) -> bool:
+        """Whether this is a limb view of one ray, although nothing says that its beam was a pencil."""
+        if self.view is None or len(self.view.rays) > 1 or not self.view.tangent_altitude >= 0:
+            return False
+        return self.view.beam_assumed or not self.simulated
+
     def replace(self, **changes: Any) -> Spectrum:
-        """A copy with some fields changed."""
+        """A copy with some fields changed.
+
+        Parameters
+        ----------
+        **changes
+            Any arguments of `Spectrum`, in its units.
+
+        Returns
+        -------
+        Spectrum
+        """
         return dataclasses.replace(self, **changes)
 
     def between(self, lowest: float, highest: float) -> Spectrum:
-        """The channels in a range of wavenumbers, ends included."""
+        """The channels in a range, ends included.
+
+        Parameters
+        ----------
+        lowest, highest : float
+            In cm-1. Quantities may be wavelengths, in either order.
+
+        Returns
+        -------
+        Spectrum
+        """
+        lowest, highest = band_in_wavenumbers((lowest, highest), "the range")
         kept = (self.wavenumber >= lowest) & (self.wavenumber <= highest)
         if not kept.any():
             raise InputError(f"{self!r} has no channel within {lowest:g}-{highest:g} cm-1.")
-        columns = {field: getattr(self, field) for field in ("wavenumber", "radiance", "error", "scatter")}
+        columns = {field: getattr(self, field) for field in _COLUMNS}
         return self.replace(**{field: each[kept] for field, each in columns.items() if each is not None})
+
+    def to_specutils(self) -> Any:
+        """The same spectrum for specutils, which must be installed.
+
+        Returns
+        -------
+        specutils.Spectrum
+            Radiance and its standard deviation against wavenumber. ``meta["titanrt"]`` holds the other
+            fields, so that `from_specutils` restores them.
+        """
+        try:
+            import specutils
+        except ImportError:
+            raise ImportError("to_specutils needs specutils: pip install specutils") from None
+        from astropy import nddata, units
+
+        unit = units.W / units.cm**2 / units.sr / units.k
+        others = {each.name: getattr(self, each.name) for each in dataclasses.fields(self)[3:]}
+        return (getattr(specutils, "Spectrum", None) or specutils.Spectrum1D)(
+            flux=self.radiance * unit,
+            spectral_axis=self.wavenumber / units.cm,
+            uncertainty=nddata.StdDevUncertainty(self.error * unit),
+            meta={"titanrt": others, "titanrt_wavenumber": self.wavenumber},
+        )
+
+    @classmethod
+    def from_specutils(cls, spectrum: Any, **fields: Any) -> Spectrum:
+        """A spectrum from specutils. Masked channels, and those with no finite value, are left out.
+
+        Parameters
+        ----------
+        spectrum : specutils.Spectrum
+            One spectrum, against wavenumber, wavelength or frequency. Its flux is a radiance in any unit,
+            or a brightness temperature. Its uncertainty is of any of astropy's three kinds.
+        **fields
+            Any other arguments of `Spectrum`, such as ``view`` and ``resolution``; also ``error``, which
+            is needed if there is no uncertainty.
+
+        Returns
+        -------
+        Spectrum
+        """
+        from astropy.nddata import StdDevUncertainty
+
+        if spectrum.flux.ndim != 1:
+            raise InputError(f"this holds spectra of shape {spectrum.flux.shape}. Convert them one by one.")
+        wavenumber = in_units(spectrum.spectral_axis, "cm-1", "the spectral axis")
+        if spectrum.flux.unit.physical_type == "temperature":
+            kelvin = in_units(spectrum.flux, "K")
+            radiance, slope = planck(wavenumber, kelvin), planck_derivative(wavenumber, kelvin)
+            slope = slope * in_units(1 * spectrum.flux.unit, "K", width=True)
+        else:
+            slope = in_units(1 * spectrum.flux.unit, RADIANCE_UNITS, "the flux", wavenumber=wavenumber)
+            radiance = spectrum.flux.value * slope
+        fields = spectrum.meta.get("titanrt", {}) | {"scatter": None} | fields
+        scatter = spectrum.meta.get("titanrt", {}).get("scatter")
+        if fields["scatter"] is None and scatter is not None:  # A slice keeps the metadata of the whole.
+            fields["scatter"] = np.interp(wavenumber, spectrum.meta["titanrt_wavenumber"], scatter)
+        if "error" not in fields:
+            if spectrum.uncertainty is None:
+                raise InputError(f"this spectrum has no uncertainty. Give error=, in {RADIANCE_UNITS}.")
+            deviation = spectrum.uncertainty.represent_as(StdDevUncertainty).quantity
+            fields["error"] = deviation.to_value(spectrum.flux.unit) * slope
+        columns = {"wavenumber": wavenumber, "radiance": radiance}
+        for name in ("error", "scatter"):
+            if (values := fields.pop(name)) is not None:
+                values = in_units(values, RADIANCE_UNITS, name, wavenumber=wavenumber)
+                columns[name] = np.broadcast_to(values, wavenumber.shape)
+        kept = np.isfinite(list(columns.values())).all(axis=0)
+        kept &= True if spectrum.mask is None else ~np.asarray(spectrum.mask, dtype=bool)
+        return cls(**{name: values[kept] for name, values in columns.items()}, **fields)
+
+
+def _sketch(wavenumber: Array, kelvin: Array) -> str:
+    """Brightness temperature as a small SVG, which shows at once and needs no matplotlib."""
+    wavenumber, kelvin = wavenumber[np.isfinite(kelvin)], kelvin[np.isfinite(kelvin)]
+    if kelvin.size < 2:
+        return ""
+    # The extremes of each group of channels, so that no line is thinned away.
+    groups = np.array_split(np.arange(kelvin.size), min(kelvin.size, _POINTS_DRAWN // 2))
+    drawn = np.unique([[each[kelvin[each].argmin()], each[kelvin[each].argmax()]] for each in groups])
+    x = np.interp(wavenumber[drawn], wavenumber[[0, -1]], [60, 475])
+    y = 110 - 100 * (kelvin[drawn] - kelvin.min()) / max(np.ptp(kelvin), 0.1)
+    labels = (
+        *((54, 16, "end", f"{kelvin.max():.1f} K"), (54, 112, "end", f"{kelvin.min():.1f} K")),
+        *((60, 128, "start", f"{wavenumber[0]:.5g}"), (475, 128, "end", f"{wavenumber[-1]:.5g} cm-1")),
+        (267, 128, "middle", "brightness temperature"),
+    )
+    return (
+        "<svg viewBox='0 0 480 134' width='480' style='max-width:100%' font-size='12' fill='currentColor'>"
+        f"<polyline fill='none' stroke='#2a78b8' points='{' '.join(map('{:.1f},{:.1f}'.format, x, y))}'/>"
+        + "".join("<text x='{}' y='{}' text-anchor='{}'>{}</text>".format(*each) for each in labels)
+        + "</svg>"
+    )
 
 
 def _on_channels(field: str, values: ArrayLike, order: np.ndarray) -> Array:

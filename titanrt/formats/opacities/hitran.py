@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import warnings
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -20,6 +21,11 @@ from titanrt.opacity.lines.partition import Isotopologue, hitran_isotopologues
 N2_OVER_AIR = {"CH4": 1.02, "CO": 1.03, "HCN": 1.10}
 DEFAULT_N2_OVER_AIR = 1.05
 
+# In cm-1. Two lists give the same transition if its position and its lower state agree this closely.
+_SAME_POSITION, _SAME_ENERGY = 0.02, 0.5
+_BAND_GAP = 50.0  # cm-1; a wider gap between a file's lines parts two bands
+_BAND_MARGIN = 0.5  # cm-1; the built-in position of a band's last line may lie this far outside it
+_COLUMNS = ("position", "intensity", "lower_energy", "width", "width_exponent", "shift")
 _RECORD_LENGTH = 160
 _NUMBERS_END, _QUANTA_END = 67, 127
 # First column, last column, lowest and highest plausible value.
@@ -84,6 +90,64 @@ def read_line_lists(path: PathLike, n2_over_air: float | None = None) -> list[Li
             )
         )
     return line_lists
+
+
+def with_line_files(current: Mapping[str, LineList], paths: Iterable[PathLike]) -> dict[str, LineList]:
+    """The lists by gas, with the files' lines in place of the current ones over the bands that they span."""
+    read: dict[str, LineList] = {}
+    for path in paths:
+        for lines in read_line_lists(path):
+            if earlier := read.get(lines.gas):
+                repeated = _also_in(lines, earlier)
+                if repeated.any():
+                    _warn(path, f"{repeated.sum()} {lines.gas} lines are in an earlier file, and count once.")
+                lines = _joined([(earlier, np.ones(len(earlier), bool)), (lines, ~repeated)])
+            read[lines.gas] = lines
+    chosen = {**current, **read}
+    for gas in read.keys() & current.keys():
+        if (kept := ~_displaced(current[gas], read[gas])).any():
+            chosen[gas] = _joined([(read[gas], np.ones(len(read[gas]), bool)), (current[gas], kept)])
+    return chosen
+
+
+def _masses(lines: LineList) -> Array:
+    """Each line's isotopologue as a mass, which unlike its name is the same in every list."""
+    return np.array([form.mass for form in lines.isotopologues])[lines.isotopologue]
+
+
+def _also_in(lines: LineList, earlier: LineList) -> NDArray[np.bool_]:
+    from scipy.spatial import KDTree
+
+    ours, theirs = (
+        np.c_[each.position / _SAME_POSITION, each.lower_energy / _SAME_ENERGY, _masses(each) * 1e3]
+        for each in (lines, earlier)
+    )
+    return np.isfinite(KDTree(theirs).query(ours, p=np.inf, distance_upper_bound=1)[0])
+
+
+def _displaced(old: LineList, new: LineList) -> NDArray[np.bool_]:
+    """A band with the main isotopologue stands for the whole gas, and any other only for its own forms."""
+    displaced, old_masses = np.zeros(len(old), bool), _masses(old)
+    starts = np.flatnonzero(np.diff(new.position) > _BAND_GAP) + 1
+    for position, masses in zip(np.split(new.position, starts), np.split(_masses(new), starts), strict=True):
+        same = (np.abs(old_masses[:, None] - np.unique(masses)) < 1e-3).any(axis=1)
+        inside = np.abs(old.position - np.clip(old.position, position[0], position[-1])) <= _BAND_MARGIN
+        displaced |= inside & (same | same[old.intensity.argmax()])
+    return displaced
+
+
+def _joined(parts: Sequence[tuple[LineList, NDArray[np.bool_]]]) -> LineList:
+    forms = tuple(dict.fromkeys(form for lines, _ in parts for form in lines.isotopologues))
+    indices = [
+        np.array([*map(forms.index, each.isotopologues)])[each.isotopologue[kept]] for each, kept in parts
+    ]
+    return LineList(
+        parts[0][0].gas,
+        **{name: np.concatenate([getattr(each, name)[kept] for each, kept in parts]) for name in _COLUMNS},
+        isotopologue=np.concatenate(indices),
+        isotopologues=forms,
+        source="; and ".join(each.source for each, _ in parts),
+    )
 
 
 def _records(path: PathLike) -> tuple[list[int], list[str]]:
