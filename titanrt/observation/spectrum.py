@@ -116,7 +116,8 @@ class Spectrum:
             "channels": f"{self.wavenumber.size}, {self.wavenumber[0]:g}-{self.wavenumber[-1]:g} cm-1",
             "view": "unknown" if self.view is None else f"{self.view.label}, rays: {len(self.view.rays)}",
             "resolution": "unknown",
-            "median error": f"{np.median(self.error):.3g} {RADIANCE_UNITS}{' (assumed)' * self.error_assumed}",
+            "median error": f"{np.median(self.error):.3g} {RADIANCE_UNITS}"
+            + " (assumed)" * self.error_assumed,
         }
         for name, unit in (_UNITS | {"count": "spectra"}).items():
             if getattr(self, name) is not None:
@@ -126,7 +127,8 @@ class Spectrum:
             for name, text in (*facts.items(), *self.provenance.items())
         )
         title = f"<b>Spectrum</b> {html.escape(self.name)}{' (simulated)' * self.simulated}"
-        return f"<div>{title}<br>{_sketch(self.wavenumber, self.brightness_temperature)}<table>{rows}</table></div>"
+        sketch = _sketch(self.wavenumber, self.brightness_temperature)
+        return f"<div>{title}<br>{sketch}<table>{rows}</table></div>"
 
     @property
     def brightness_temperature(self) -> Array:
