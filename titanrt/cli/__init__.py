@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 import os
+import shlex
+import sys
 from collections.abc import Sequence
 
+from ciagen.common.runtime import provenance
 from ciagen.common.runtime.console import VersionOption, examples, make_app, run_cli
 from ciagen.common.runtime.list_options import command_with_lists
 from titanrt.cli.commands import data, demo, fitting, spectrum
@@ -31,4 +34,6 @@ app.add_typer(data.app, name="data")
 
 def main(args: Sequence[str] | None = None) -> None:
     os.environ["MPLBACKEND"] = "agg"  # figures go to files, whatever display there is
-    run_cli(app, args)
+    words = ["titanrt", *(sys.argv[1:] if args is None else args)]
+    with provenance.recorded(provenance.Provenance(shlex.join(words))):
+        run_cli(app, args)

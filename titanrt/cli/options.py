@@ -2,18 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+import inspect
+import warnings
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from ciagen.common.errors import InputError
+from ciagen.common.errors import DataWarning, InputError
 
 if TYPE_CHECKING:
     from titanrt.model.model import Model
 
 EXIT_NOT_CONVERGED = 3
+MODEL_FILES = ("cia", "atmosphere", "lines", "haze", "cloud", "gases")
+
+Command = Callable[..., None]
 
 
 def option(metavar: str, text: str, *names: str) -> Any:
@@ -24,31 +29,82 @@ def flag(name: str, text: str) -> Any:
     return typer.Option(name, help=text)
 
 
-Out = Annotated[Path, option("DIR", "The folder for the results.")]
-Overwrite = Annotated[bool, flag("--overwrite", "Replace an earlier run in DIR.")]
-Angle = Annotated[float | None, option("DEGREES", "The emission angle, for files that do not state it.")]
-Resolution = Annotated[
-    float | None, option("FWHM", "The resolution in cm-1, for files that do not state it.")
-]
-LineShape = Annotated[
-    str | None, option("NAME", "hamming (default), boxcar, triangle, gaussian, sinc, or a table.")
-]
+def takes(*groups: Command) -> Callable[[Command], Command]:
+    """Give a command, through its ``**options``, the options that each group's signature declares.
 
-Cia = Annotated[list[Path] | None, option("FILE", "Replace a pair's table (.nc, .cia, .tab). Repeatable.")]
-CiaUnits = Annotated[str | None, option("UNITS", "The units of the --cia files, if not cm5 molecule-2.")]
-CiaStep = Annotated[float | None, option("CM-1", "The wavenumber step of a .tab file.")]
-AtmosphereFile = Annotated[list[Path] | None, option("FILE", "Replace the atmosphere. Repeat to join parts.")]
-PressureUnits = Annotated[str | None, option("UNITS", "Of --atmosphere. Overrules the file.")]
-AltitudeUnits = PressureUnits
-FractionUnits = Annotated[str | None, option("UNITS", "Of the gases in --atmosphere that state none.")]
-Lines = Annotated[
-    list[Path] | None, option("FILE", "Add or replace a gas's lines (HITRAN .par). Repeatable.")
-]
-Haze = Annotated[list[Path] | None, option("FILE", "A table of the haze's profile or spectrum. Repeatable.")]
-Cloud = Annotated[list[Path] | None, option("FILE", "Likewise for the nitrile cloud.")]
-Gases = Annotated[Path | None, option("FILE", "Replace gas profiles with a table.")]
-Without = Annotated[list[str] | None, option("PART", "Leave out the lines, haze or cloud. Repeatable.")]
-Layers = Annotated[int | None, option("N", "The number of layers.")]
+    A group's docstring is their heading in the help.
+    """
+
+    def declare(command: Command) -> Command:
+        declared = []
+        for source in (command, *groups):
+            for each in inspect.signature(source, eval_str=True).parameters.values():
+                if source is not command:
+                    each.annotation.__metadata__[0].rich_help_panel = str(source.__doc__).rstrip(".")
+                if each.kind is not each.VAR_KEYWORD:
+                    declared.append(each.replace(kind=each.KEYWORD_ONLY))
+        command.__signature__ = inspect.Signature(declared)  # type: ignore[attr-defined]
+        command.__annotations__ = {each.name: each.annotation for each in declared}
+        return command
+
+    return declare
+
+
+def names_in(group: Command) -> list[str]:
+    return list(inspect.signature(group).parameters)
+
+
+def output(
+    out: Annotated[Path, option("DIR", "The folder for the results.")],
+    overwrite: Annotated[bool, flag("--overwrite", "Replace an earlier run in DIR.")] = False,
+    no_plots: Annotated[bool, flag("--no-plots", "Write no figures and no report.html.")] = False,
+) -> None:
+    """Output."""
+
+
+def atmosphere(
+    atmosphere: Annotated[
+        list[Path] | None, option("FILE", "Replace the atmosphere. Repeat to join parts.")
+    ] = None,
+    pressure_units: Annotated[str | None, option("UNITS", "Of --atmosphere. Overrules the file.")] = None,
+    altitude_units: Annotated[str | None, option("UNITS", "Likewise.")] = None,
+    fraction_units: Annotated[
+        str | None, option("UNITS", "Of the gases in --atmosphere that state none.")
+    ] = None,
+    gases: Annotated[Path | None, option("FILE", "Replace gas profiles with a table.")] = None,
+    layers: Annotated[int | None, option("N", "The number of layers.")] = None,
+) -> None:
+    """The atmosphere."""
+
+
+def opacities(
+    cia: Annotated[
+        list[Path] | None,
+        option("FILE", "Add or replace a pair's table (.nc, .cia, .tab, .csv). Repeatable."),
+    ] = None,
+    cia_units: Annotated[str | None, option("UNITS", "Of the --cia files, if not cm5 molecule-2.")] = None,
+    cia_step: Annotated[float | None, option("CM-1", "The wavenumber step of a .tab file.")] = None,
+    lines: Annotated[
+        list[Path] | None, option("FILE", "Add or replace a gas's lines (HITRAN .par). Repeatable.")
+    ] = None,
+    haze: Annotated[
+        list[Path] | None, option("FILE", "A table of the haze's profile or spectrum. Repeatable.")
+    ] = None,
+    cloud: Annotated[list[Path] | None, option("FILE", "Likewise for the nitrile cloud.")] = None,
+    without: Annotated[
+        list[str] | None, option("PART", "Leave out the lines, haze or cloud. Repeatable.")
+    ] = None,
+) -> None:
+    """The opacities."""
+
+
+LINE_SHAPES = "hamming (default), boxcar, triangle, gaussian, sinc, or a table."
+
+
+def report_unused(options: Mapping[str, Any], reason: str, *names: str) -> None:
+    """Warn of each of these options that the user gave."""
+    for name in given(options, *names):
+        warnings.warn(f"--{name.replace('_', '-')} is not used {reason}.", DataWarning, stacklevel=2)
 
 
 def build_model(options: Mapping[str, Any]) -> Model:
@@ -66,11 +122,15 @@ def build_model(options: Mapping[str, Any]) -> Model:
         if parts.get(part.lower()):
             raise InputError(f"--without {part} contradicts --{part.lower()}. Give one of them.")
         parts[part.lower()] = False
+    units = "pressure_units", "altitude_units", "fraction_units"
     if options["atmosphere"]:
-        units = given(options, "pressure_units", "altitude_units", "fraction_units")
-        parts["atmosphere"] = read_atmosphere(options["atmosphere"], **units)
+        parts["atmosphere"] = read_atmosphere(options["atmosphere"], **given(options, *units))
+    else:
+        report_unused(options, "without --atmosphere", *units)
     tables = list(options["cia"] or ())
-    if options["cia_units"] or options["cia_step"] is not None:
+    if not tables:
+        report_unused(options, "without --cia", "cia_units", "cia_step")
+    elif options["cia_units"] or options["cia_step"] is not None:
         files = [read_tables(path, units=options["cia_units"], step=options["cia_step"]) for path in tables]
         # A file of several pairs is there for those that Titan has.
         tables = [table for file in files for table in file if len(file) == 1 or table.pair in TITAN_PAIRS]
@@ -91,5 +151,7 @@ def split_assignments(flag: str, texts: Sequence[str] | None, bare: str | None =
         name, equals, value = text.partition("=")
         if not equals and bare is None:
             raise InputError(f"{flag} {text} needs a value, as in {flag} haze=1.5.")
+        if name.strip().lower() in map(str.lower, values):
+            raise InputError(f"{flag} names {name.strip()} twice. Keep one.")
         values[name.strip()] = parse_number(value, f"{flag} {text}", None, name) if equals else bare
     return values

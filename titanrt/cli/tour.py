@@ -6,12 +6,11 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
-from titanrt import plots
 from titanrt.formats.spectra.files import write_spectrum
 from titanrt.model.model import Model
 from titanrt.observation.spectrum import Spectrum
-from titanrt.plots.style import save_figure
 from titanrt.retrieval.results.quantities import COOLING, layer_mean
 from titanrt.retrieval.results.result import Result, refuse_finished, write_json
 from titanrt.retrieval.results.summary import FORMAT_VERSION
@@ -29,7 +28,7 @@ def paper_truth(model: Model) -> dict[str, Any]:
 
 
 def run_demo(
-    out: Path, spectra: list[Spectrum] | None, seed: int, overwrite: bool
+    out: Path, spectra: list[Spectrum] | None, seed: int, overwrite: bool, draw: bool = True
 ) -> tuple[Result, dict[str, float]]:
     """Draw the model, and fit the spectra or simulated ones. Gives the result and any truth behind it."""
     read_settings(None, {"seed": seed})
@@ -46,20 +45,42 @@ def run_demo(
             for name in ("c1", "surface_temperature", "CH4", "H2", "haze", "cloud")
         }
         truths[COOLING] = -1.0
-    result = fit(model, spectra, out=out, overwrite=overwrite, seed=seed)
+    result = fit(model, spectra, out=out, overwrite=overwrite, seed=seed, plots=draw and not truths)
 
     modelled = model.spectrum(emission_angle=[13, 59], resolution=15.5)
     write_spectrum(modelled, out / "model.nc")
-    save_figure(plots.spectrum(modelled), out / "model.png")
-    save_figure(plots.optical_depth(modelled), out / "optical_depth.png")
+    for name in (
+        ("simulated.nc", "simulated_truth.json", "model.png", "optical_depth.png") if overwrite else ()
+    ):
+        (out / name).unlink(missing_ok=True)  # an earlier demo's, which would mislabel this one
     if truths:
         write_spectrum(spectra, out / "simulated.nc")
         write_json(
             {"format_version": FORMAT_VERSION, "simulated": True, **truths}, out / "simulated_truth.json"
         )
-        save_figure(plots.profile(result, truth["temperature"]), out / "profile.png")
-        save_figure(plots.corner(result, truths=truths), out / "corner.png")
-    else:
-        for name in ("simulated.nc", "simulated_truth.json") if overwrite else ():
-            (out / name).unlink(missing_ok=True)  # an earlier demo's, which would mislabel this one
+    if draw:
+        _draw(out, modelled, result, paper_truth(model)["temperature"], truths)
     return result, truths
+
+
+def _draw(
+    out: Path, modelled: xr.Dataset, result: Result, profile: np.ndarray, truths: dict[str, float]
+) -> None:
+    """The model; and for simulated data the fit's own figures, with the truth marked, and its report."""
+    from titanrt import plots
+    from titanrt.plots.style import save_figure
+    from titanrt.report import write_report
+
+    save_figure(plots.spectrum(modelled), out / "model.png")
+    save_figure(plots.optical_depth(modelled), out / "optical_depth.png")
+    if truths:
+        figures = {
+            "spectra": lambda: plots.best_fit(result),
+            "profile": lambda: plots.profile(result, profile),
+            "kernels": lambda: plots.kernels(result),
+            "contribution": lambda: plots.contribution(result),
+            "corner": lambda: plots.corner(result, truths=truths),
+        }
+        for name, figure in figures.items():
+            save_figure(figure(), out / f"{name}.png")
+        write_report(result, out)

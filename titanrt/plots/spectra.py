@@ -16,7 +16,30 @@ AXES = {"brightness_temperature": (1.0, style.BRIGHTNESS), "radiance": (style.NA
 def spectrum(
     spectra: xr.Dataset, quantity: str = "brightness_temperature", ax: Axes | None = None, label: str = ""
 ) -> Figure:
-    """A line for each view, of "brightness_temperature" or "radiance". Pass ``ax`` to overlay models."""
+    """Draw model spectra against wavenumber, a line for each view.
+
+    Parameters
+    ----------
+    spectra : xarray.Dataset
+        What ``Model.spectrum`` returns, or one view of it.
+    quantity : {"brightness_temperature", "radiance"}, default "brightness_temperature"
+        Drawn in K, or in nW cm-2 sr-1 (cm-1)-1.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw, as when models are overlaid. By default a new figure is made.
+    label : str, default ""
+        Put before each view's name in the legend.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> import titanrt
+    >>> spectra = titanrt.Model.titan(lines=False).spectrum([13, 59])
+    >>> [line.get_label() for line in spectrum(spectra, label="no lines").axes[0].lines]
+    ['no lines, 13°', 'no lines, 59°']
+    """
     if quantity not in AXES:
         raise InputError(unknown_name("quantity", quantity, AXES))
     figure, ax = style.figure_and_axes(ax)
@@ -36,7 +59,19 @@ def spectrum(
 
 
 def optical_depth(spectra: xr.Dataset, ax: Axes | None = None) -> Figure:
-    """The vertical optical depth of each absorber."""
+    """Draw the vertical optical depth of each absorber against wavenumber.
+
+    Parameters
+    ----------
+    spectra : xarray.Dataset
+        What ``Model.spectrum`` returns. An absorber below a millionth of the largest depth is left out.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw, as when models are overlaid. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
     figure, ax = style.figure_and_axes(ax)
     depth = spectra["optical_depth"]
     floor = 1e-6 * float(depth.max())

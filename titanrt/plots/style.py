@@ -43,7 +43,23 @@ def figure_and_axes(ax: Axes | None) -> tuple[Figure, Axes]:
 
 
 def note(figure: Figure, *lines: str) -> None:
-    """Write remarks under a figure, such as which curves are missing and where to get them."""
+    """Write remarks under a figure, such as which curves are missing and where to get them.
+
+    Parameters
+    ----------
+    figure : matplotlib.figure.Figure
+        It is changed in place. A second call replaces the remarks of the first.
+    *lines : str
+        One for each line, drawn as plain text. With none, nothing is drawn.
+
+    Examples
+    --------
+    >>> from matplotlib.figure import Figure
+    >>> figure = Figure()
+    >>> note(figure, "Simulated data.")
+    >>> figure.get_supxlabel()
+    'Simulated data.'
+    """
     if lines:
         figure.supxlabel("\n".join(map(literal, lines)), x=0.01, ha="left", fontsize="small", color="#555555")
 

@@ -2,22 +2,35 @@
 
 from __future__ import annotations
 
+import atexit
+import gc
 import os
+import signal
 import sys
+import threading
+import time
 import warnings
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from ciagen.common.errors import DataWarning, InputError
+from ciagen.common.runtime.list_options import Command
 
 if TYPE_CHECKING:
     from rich.progress import Progress, TaskID
 
 EXIT_BAD_INPUT = 1
 EXIT_INTERRUPTED = 130
+EXIT_TERMINATED = 143
+
+_FIRST_LINE_SECONDS, _NEXT_LINE_SECONDS = 5.0, 30.0  # progress in a log
+
+_is_program = False  # whether this process is one of the commands, rather than a user's own code
+_displays: list[Progress] = []  # the one that is on the terminal
+_display_lock = threading.RLock()
 
 
 def _print_version(asked: bool) -> None:
@@ -33,9 +46,14 @@ VersionOption = Annotated[
 ]
 
 
+class _App(typer.Typer):
+    def command(self, *args: Any, **kwargs: Any) -> Any:
+        return super().command(*args, **{"cls": Command, **kwargs})
+
+
 def make_app(description: str, example: str) -> typer.Typer:
     """A command group with plain help, which starts sooner than rich's and keeps examples copyable."""
-    return typer.Typer(
+    return _App(
         help=description,
         epilog=examples(example),
         no_args_is_help=True,
@@ -58,11 +76,41 @@ def report(kind: str, message: object) -> None:
     print(f"{kind}: {text}", file=sys.stderr)
 
 
+def note(message: str) -> None:
+    """Say what is being done, to someone who waits for a command. Workers and library calls say nothing."""
+    if _is_program:
+        report("note", message)
+
+
+def start_light(dask: bool = False) -> None:
+    """Save a process that is ours alone most of a second, before it loads the science."""
+    # xarray would import these wherever they are installed, only to compare types.
+    if "xarray" not in sys.modules:
+        for name in ("pint",) if dask else ("pint", "dask", "distributed"):
+            sys.modules.setdefault(name, None)  # type: ignore[arg-type]
+    # The collector would go through every module's objects again and again, and once more at exit.
+    gc.set_threshold(100_000, 10, 100)
+    atexit.register(gc.freeze)
+
+
 def run_cli(app: typer.Typer, args: Sequence[str] | None = None) -> None:
     """Run a command so that what a user can mend ends in one message and an exit code."""
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
+    ending_code = EXIT_INTERRUPTED
+
+    def terminate(*_: object) -> None:
+        """End as for Ctrl-C, with checkpoints saved, when a batch queue's time is up."""
+        nonlocal ending_code
+        ending_code = EXIT_TERMINATED
+        raise KeyboardInterrupt
+
+    if args is None:
+        global _is_program
+        _is_program = True
+        start_light(dask=any(word.startswith("--scheduler") for word in sys.argv))
+        signal.signal(signal.SIGTERM, terminate)
     try:
         _give_matplotlib_a_home()
         with _one_line_warnings():
@@ -76,13 +124,11 @@ def run_cli(app: typer.Typer, args: Sequence[str] | None = None) -> None:
     except MemoryError:
         report("error", "out of memory. Ask for a smaller grid or fewer workers.")
         sys.exit(EXIT_BAD_INPUT)
-    except KeyboardInterrupt:
+    except (KeyboardInterrupt, SystemExit) as ending:
+        if isinstance(ending, SystemExit) and ending.code != EXIT_INTERRUPTED:  # typer's answer to Ctrl-C
+            raise
         report("stopped", "interrupted.")
-        sys.exit(EXIT_INTERRUPTED)
-    except SystemExit as ending:
-        if ending.code == EXIT_INTERRUPTED:  # typer's silent answer to Ctrl-C
-            report("stopped", "interrupted.")
-        raise
+        sys.exit(ending_code)
 
 
 def _give_matplotlib_a_home() -> None:
@@ -113,43 +159,82 @@ def _one_line_warnings() -> Iterator[None]:
 
 
 class ProgressBar:
-    """The handle that :func:`progress` yields. With no display, its methods do nothing."""
+    """The handle that :func:`progress` yields."""
 
-    def __init__(self, display: tuple[Progress, TaskID] | None = None) -> None:
-        self._display = display
+    def __init__(self, total: float | None = None, completed: float = 0) -> None:
+        self.total, self.completed, self.note = total, completed, ""
+        self.display: tuple[Progress, TaskID] | None = None
 
     def advance(self, steps: float = 1) -> None:
-        if self._display:
-            self._display[0].advance(self._display[1], steps)
+        self.update(self.completed + steps)
 
     def update(
         self, completed: float | None = None, total: float | None = None, note: str | None = None
     ) -> None:
         """Set the work done, a new estimate of the whole, or the note beside the bar."""
-        if self._display:
-            fields: dict[str, Any] = {} if note is None else {"note": note}
-            self._display[0].update(self._display[1], completed=completed, total=total, **fields)
+        self.completed = self.completed if completed is None else completed
+        self.total = self.total if total is None else total
+        self.note = self.note if note is None else note
+        if self.display:
+            self.display[0].update(
+                self.display[1], completed=self.completed, total=self.total, note=self.note
+            )
 
 
 @contextmanager
 def progress(
     description: str, total: float | None = None, *, completed: float = 0, enabled: bool = True
 ) -> Iterator[ProgressBar]:
-    """A bar with the time left, on standard error. It is silent unless that is a terminal."""
-    if not (enabled and sys.stderr.isatty() and os.environ.get("TERM") != "dumb"):
-        yield ProgressBar()
-        return
+    """A bar with the time left, on standard error. Bars may nest, and those of workers are not shown.
 
+    Where that is not a terminal, a command that takes long writes a line now and then.
+    """
+    bar = ProgressBar(total, completed)
+    worker = "multiprocessing" in sys.modules and sys.modules["multiprocessing"].parent_process()
+    with ExitStack() as stack:
+        if enabled and not worker and sys.stderr.isatty() and os.environ.get("TERM") != "dumb":
+            stack.enter_context(_on_terminal(bar, description))
+        elif enabled and _is_program:
+            ended = threading.Event()
+            stack.callback(ended.set)
+            threading.Thread(target=_log, args=(bar, description, ended), daemon=True).start()
+        yield bar
+
+
+def _log(bar: ProgressBar, description: str, ended: threading.Event) -> None:
+    start, pause = time.monotonic(), _FIRST_LINE_SECONDS
+    while not ended.wait(pause):
+        share = f"{bar.completed / bar.total:.0%} " if bar.total else ""
+        remark = f", {bar.note}" if bar.note else ""
+        report("progress", f"{description}, {share}after {time.monotonic() - start:.0f} s{remark}")
+        pause = _NEXT_LINE_SECONDS
+
+
+@contextmanager
+def _on_terminal(bar: ProgressBar, description: str) -> Iterator[None]:
     from rich import progress as bars
     from rich.console import Console
 
-    columns = (
-        bars.TextColumn("{task.description}", markup=False),
-        bars.BarColumn(),
-        bars.TaskProgressColumn(),
-        bars.TimeRemainingColumn(elapsed_when_finished=True),
-        bars.TextColumn("{task.fields[note]}", markup=False),
-    )
-    with bars.Progress(*columns, console=Console(stderr=True), refresh_per_second=4) as display:
-        task = display.add_task(description, total=total, completed=int(completed), note="")
-        yield ProgressBar((display, task))
+    with _display_lock:
+        if not _displays:
+            columns = (
+                bars.TextColumn("{task.description}", markup=False),
+                bars.BarColumn(),
+                bars.TaskProgressColumn(),
+                bars.TimeRemainingColumn(elapsed_when_finished=True),
+                bars.TextColumn("{task.fields[note]}", markup=False),
+            )
+            _displays.append(bars.Progress(*columns, console=Console(stderr=True), refresh_per_second=4))
+            _displays[0].start()
+        display = _displays[0]
+        task = display.add_task(description, total=bar.total, completed=int(bar.completed), note="")
+        bar.display = display, task
+    try:
+        yield
+    finally:
+        with _display_lock:
+            bar.display = None
+            if len(display.tasks) > 1:
+                display.remove_task(task)
+            else:
+                _displays.pop().stop()

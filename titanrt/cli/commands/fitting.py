@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
-import inspect
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
+from itertools import combinations
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from ciagen.common.errors import InputError
+from ciagen.common.files import locked
+from ciagen.common.runtime import provenance
 from ciagen.common.runtime.console import EXIT_BAD_INPUT, report
 from titanrt.cli import options as shared
 from titanrt.cli.options import flag, given, option
@@ -29,18 +31,23 @@ RETRIEVE_EXAMPLES = (
     "titanrt retrieve cirs.spx --out results",
     "titanrt retrieve average.spe --degrade 0 --free CO --mask 189-193 --out results",
 )
-READER_OPTIONS = ("angle", "tangent_altitude", "resolution", "units", "spectral_units", "noise")
-SAMPLER_OPTIONS = ("seed", "walkers", "effective_samples", "max_steps", "extend")
+_DOUBTED_SHOWN = 10
+_RESUME = "The same command, without --overwrite, resumes."
+
+Spectra = Annotated[list[Path], typer.Argument(metavar="SPECTRUM", help=".spx, .spe, .nc or a table.")]
 
 
-def fit(
-    spectra: Annotated[list[Path], typer.Argument(metavar="SPECTRUM", help=".spx, .spe, .nc or a table.")],
-    out: shared.Out,
+def _parameters(
     config: Annotated[
         Path | None, option("FILE", "Settings and priors in TOML. Options override it.")
     ] = None,
     free: Annotated[list[str] | None, option("NAME", "Also fit this parameter. Repeatable.")] = None,
     fix: Annotated[list[str] | None, option("NAME[=VALUE]", "Hold this parameter. Repeatable.")] = None,
+) -> None:
+    """What is fitted."""
+
+
+def _channels(
     band: Annotated[
         tuple[float, float] | None, option("LOW HIGH", "In cm-1. [default: 55 545]", "--range")
     ] = None,
@@ -48,15 +55,29 @@ def fit(
     degrade: Annotated[
         float | None, option("FWHM", "Smooth finer spectra to this; 0 keeps them. [default: 15.5]")
     ] = None,
+    line_shape: Annotated[str | None, option("NAME", shared.LINE_SHAPES)] = None,
     model_error: Annotated[float | None, option("K", "A smooth error of the model. [default: 0.05]")] = None,
     calibration_error: Annotated[float | None, option("FRACTION", "An error of scale. [default: 0]")] = None,
-    line_shape: shared.LineShape = None,
-    angle: shared.Angle = None,
+) -> None:
+    """Channels and errors."""
+
+
+def _reading(
+    angle: Annotated[
+        float | None, option("DEGREES", "The emission angle, for files that do not state it.")
+    ] = None,
     tangent_altitude: Annotated[float | None, option("KM", "Likewise, for a limb view.")] = None,
-    resolution: shared.Resolution = None,
+    resolution: Annotated[float | None, option("FWHM", "The resolution in cm-1, likewise.")] = None,
     units: Annotated[str | None, option("UNITS", "Of the radiance. Overrules the file.", "--units")] = None,
     spectral_units: Annotated[str | None, option("UNITS", "Of the spectral axis, likewise.")] = None,
-    noise: Annotated[float | None, option("K", "The noise, for files that have no errors.")] = None,
+    noise: Annotated[
+        float | None, option("K", "The noise, for files that have no errors.", "--noise", "--noise-kelvin")
+    ] = None,
+) -> None:
+    """Reading the spectra."""
+
+
+def _sampler(
     seed: Annotated[int | None, option("N", "Of the random numbers. [default: 0]")] = None,
     walkers: Annotated[int | None, option("N", "The size of the ensemble. [default: 32]")] = None,
     effective_samples: Annotated[int | None, option("N", "Needed of every quantity. [default: 1000]")] = None,
@@ -64,85 +85,115 @@ def fit(
     extend: Annotated[
         bool, flag("--extend", "Let a finished run go on to more --effective-samples.")
     ] = False,
-    overwrite: shared.Overwrite = False,
-    no_plots: Annotated[bool, flag("--no-plots", "Draw no figures.")] = False,
+) -> None:
+    """The sampler."""
+
+
+def _many(
     each: Annotated[bool, flag("--each", "Fit each file by itself, into a folder under DIR.")] = False,
     workers: Annotated[int | None, option("N", "The cores to use. [default: all]")] = None,
     scheduler: Annotated[str | None, option("ADDRESS", "Run --each on this Dask scheduler.")] = None,
-    cia: shared.Cia = None,
-    cia_units: shared.CiaUnits = None,
-    cia_step: shared.CiaStep = None,
-    atmosphere: shared.AtmosphereFile = None,
-    pressure_units: shared.PressureUnits = None,
-    altitude_units: shared.AltitudeUnits = None,
-    fraction_units: shared.FractionUnits = None,
-    lines: shared.Lines = None,
-    haze: shared.Haze = None,
-    cloud: shared.Cloud = None,
-    gases: shared.Gases = None,
-    without: shared.Without = None,
-    layers: shared.Layers = None,
 ) -> None:
+    """Many spectra, and many cores."""
+
+
+_BEFORE, _AFTER = (
+    (shared.output, _parameters, _channels, _reading),
+    (_many, shared.atmosphere, shared.opacities),
+)
+
+
+@shared.takes(*_BEFORE, _sampler, *_AFTER)
+def fit(spectra: Spectra, **options: Any) -> None:
     """Sample the posterior of one or more spectra with emcee.
 
-    By default c1 (with c2 = 1 - c1), the temperature profile, the surface temperature, the haze, the cloud
-    and every gas but CO are free. After an interruption the same command resumes. The exit code is 3 if the
-    chain did not converge.
+    After an interruption the same command resumes. The exit code is 3 if the chain did not converge.
     """
-    _run(dict(locals()), sample=True)
+    _run(spectra, options, sample=True)
 
 
-def retrieve(**options: Any) -> None:
+@shared.takes(*_BEFORE, *_AFTER)
+def retrieve(spectra: Spectra, **options: Any) -> None:
     """Fit one or more spectra by optimal estimation.
 
-    The free parameters are those of `fit`. The exit code is 3 if the iteration did not converge.
+    The exit code is 3 if the iteration did not converge.
     """
-    _run(options, sample=False)
+    _run(spectra, options, sample=False)
 
 
-# It takes the options of `fit` but for the sampler's.
-_shared = [
-    p for p in inspect.signature(fit, eval_str=True).parameters.values() if p.name not in SAMPLER_OPTIONS
-]
-retrieve.__signature__ = inspect.Signature(_shared)  # type: ignore[attr-defined]
-retrieve.__annotations__ = {parameter.name: parameter.annotation for parameter in _shared}
-
-
-def _run(options: dict[str, Any], sample: bool) -> None:
-    from titanrt.formats.spectra.files import read_spectrum
-    from titanrt.retrieval import run
-
+def _run(paths: list[Path], options: dict[str, Any], sample: bool) -> None:
     if options["scheduler"] and not options["each"]:
         raise InputError("--scheduler spreads separate fits over a cluster. Add --each, or leave it out.")
+    if options["scheduler"]:
+        shared.report_unused(options, "with --scheduler, whose workers are its own", "workers")
+    elif not (sample or options["each"]):
+        shared.report_unused(options, "by one retrieval, which takes one core", "workers")
     keywords = _keywords(options)
-    read: Callable[[Path], list[Spectrum]] = partial(read_spectrum, **given(options, *READER_OPTIONS))
+
+    from titanrt.formats.spectra.files import read_spectrum
+    from titanrt.retrieval import run
+    from titanrt.retrieval.results.result import CHECKPOINT
+
+    read = partial(read_spectrum, **given(options, *shared.names_in(_reading)))
     out, method = options["out"], run.fit if sample else run.retrieve
     if options["each"]:
-        from titanrt.retrieval.series import fit_series
-
-        keywords |= given(options, "workers", "scheduler")
-        _conclude_series(
-            fit_series(method, shared.build_model(options), options["spectra"], read, out, **keywords), out
-        )
+        _run_series(method, paths, read, options, keywords | given(options, "workers", "scheduler"))
         return
-    spectra = [spectrum for path in options["spectra"] for spectrum in read(path)]
+    if len({path.resolve() for path in paths}) < len(paths):
+        report("warning", "a spectrum is given twice, so it counts twice and the errors come out too small.")
+    spectra = [spectrum for path in paths for spectrum in read(path)]
     keywords |= given(options, "workers") if sample else {}
-    try:
-        result = method(shared.build_model(options), spectra, out=out, **keywords)
-    except KeyboardInterrupt:
-        if sample and (out / run.CHECKPOINT).exists():
-            report("note", f"the chain is saved in {out}. The same command, without --overwrite, resumes it.")
-        raise
+    with locked(out, folder=True):
+        model = shared.build_model(options)
+        try:
+            with provenance.recorded(origin(options).including("spectrum", paths)):
+                result = method(model, spectra, out=out, **keywords)
+        except KeyboardInterrupt:
+            if sample and (out / CHECKPOINT).exists():
+                report("note", f"the chain is saved in {out}. {_RESUME}")
+            raise
     conclude(result, out)
+
+
+def _run_series(
+    method: Callable[..., Result],
+    paths: list[Path],
+    read: Callable[[Path], list[Spectrum]],
+    options: dict[str, Any],
+    keywords: dict[str, Any],
+) -> None:
+    from titanrt.retrieval.series import fit_series
+
+    out, model = options["out"], shared.build_model(options)
+    try:
+        with provenance.recorded(origin(options)):
+            overview = fit_series(method, model, paths, read, out, **keywords)
+    except KeyboardInterrupt:
+        report("note", f"the finished fits are saved in {out}. {_RESUME}")
+        raise
+    _conclude_series(overview, out)
+
+
+def origin(options: Mapping[str, Any]) -> provenance.Provenance:
+    """The command that is running, and the files that its options name."""
+    found = provenance.current()
+    for role, named in given(options, *shared.MODEL_FILES, "config", "line_shape").items():
+        paths = [Path(each) for each in (named if isinstance(named, list | tuple) else [named])]
+        found = found.including(f"--{role.replace('_', '-')}", filter(Path.is_file, paths))
+    return found
 
 
 def _keywords(options: dict[str, Any]) -> dict[str, Any]:
     names = ("config", "degrade", "model_error", "calibration_error", "line_shape", "overwrite")
-    keywords = given(options, *names, *SAMPLER_OPTIONS)
-    fixed = shared.split_assignments("--fix", options["fix"], bare="fixed")
-    if both := set(fixed) & set(options["free"] or ()):
-        raise InputError(f"{both.pop()} is given to both --free and --fix. Choose one.")
-    keywords["parameters"] = dict.fromkeys(options["free"] or (), "free") | fixed
+    keywords = given(options, *names, *shared.names_in(_sampler))
+    choices = {
+        "--free": dict.fromkeys(options["free"] or (), "free"),
+        "--fix": shared.split_assignments("--fix", options["fix"], bare="fixed"),
+    }
+    for (first, some), (second, others) in combinations(choices.items(), 2):
+        if both := [name for name in some if name.lower() in map(str.lower, others)]:
+            raise InputError(f"{both[0]} is given to both {first} and {second}. Choose one.")
+    keywords["parameters"] = {name: prior for chosen in choices.values() for name, prior in chosen.items()}
     keywords["plots"] = not options["no_plots"]
     if options["band"]:
         keywords["range"] = options["band"]
@@ -169,8 +220,12 @@ def _conclude_series(overview: dict[str, Any], out: Path) -> None:
     for run in failed:
         report("error", run["error"] if run["file"] in run["error"] else f"{run['file']}: {run['error']}")
     converged = sum(bool(run.get("converged")) for run in runs)
-    typer.echo(
-        f"{converged} of {len(runs)} fits converged and {len(failed)} failed. See {out / 'series.csv'}"
-    )
+    doubted = [run["file"] for run in runs if run.get("good_fit") is False]
+    if doubted:
+        names = ", ".join(doubted[:_DOUBTED_SHOWN]) + ", ..." * (len(doubted) > _DOUBTED_SHOWN)
+        report("warning", f"doubted: {names}. The reasons are in the column `doubts`.")
+    verdicts = f"{sum(bool(run.get('good_fit')) for run in runs)} good, {len(doubted)} doubted"
+    counts = f"{converged} of {len(runs)} fits converged and {len(failed)} failed"
+    typer.echo(f"{counts}; {verdicts}. See {out / 'series.csv'}")
     if not overview["converged"]:
         raise typer.Exit(EXIT_BAD_INPUT if failed else shared.EXIT_NOT_CONVERGED)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from titanrt.cli import options as shared
 from titanrt.cli.options import option
@@ -14,37 +14,31 @@ EXAMPLES = (
 )
 
 
-def spectrum(
-    out: Annotated[Path, option("FILE", "Where to write: .nc, .csv or .spx.")],
+def _views(
     angles: Annotated[list[float] | None, option("DEGREES...", "Emission angles. [default: 13 59]")] = None,
     limb: Annotated[list[float] | None, option("KM...", "Tangent altitudes of limb views.")] = None,
-    field_of_view: Annotated[float, option("KM", "The FWHM of the beam at the limb. [default: 0]")] = 0.0,
+    field_of_view: Annotated[
+        float | None, option("KM", "The FWHM of the beam at the limb. [default: 0]")
+    ] = None,
     resolution: Annotated[float, option("FWHM", "In cm-1; 0 is monochromatic. [default: 15.5]")] = 15.5,
-    band: Annotated[tuple[float, float], option("LOW HIGH", "In cm-1. [default: 50 650]", "--range")] = (
-        50,
-        650,
-    ),
-    line_shape: shared.LineShape = None,
-    values: Annotated[list[str] | None, option("NAME=VALUE", "Set a parameter. Repeatable.", "--set")] = None,
+    band: Annotated[
+        tuple[float, float] | None, option("LOW HIGH", "In cm-1. [default: 50 650]", "--range")
+    ] = None,
+    line_shape: Annotated[str | None, option("NAME", shared.LINE_SHAPES)] = None,
+) -> None:
+    """The views and the instrument."""
+
+
+@shared.takes(_views, shared.atmosphere, shared.opacities)
+def spectrum(
+    out: Annotated[Path, option("FILE", "Where to write: .nc, .csv or .spx.")],
     plot: Annotated[Path | None, option("FILE", "Also draw the spectra: .png, .pdf or .svg.")] = None,
-    cia: shared.Cia = None,
-    cia_units: shared.CiaUnits = None,
-    cia_step: shared.CiaStep = None,
-    atmosphere: shared.AtmosphereFile = None,
-    pressure_units: shared.PressureUnits = None,
-    altitude_units: shared.AltitudeUnits = None,
-    fraction_units: shared.FractionUnits = None,
-    lines: shared.Lines = None,
-    haze: shared.Haze = None,
-    cloud: shared.Cloud = None,
-    gases: shared.Gases = None,
-    without: shared.Without = None,
-    layers: shared.Layers = None,
+    values: Annotated[list[str] | None, option("NAME=VALUE", "Set a parameter. Repeatable.", "--set")] = None,
+    **options: Any,
 ) -> None:
     """Compute model spectra."""
-    options = dict(locals())
     from ciagen.common.errors import InputError
-    from ciagen.common.files import check_writable
+    from ciagen.common.files import check_writable, locked
     from titanrt.formats.spectra.files import write_spectrum
     from titanrt.observation.geometry import View
     from titanrt.retrieval.priors.space import find_name
@@ -54,17 +48,21 @@ def spectrum(
             if path.suffix.lower() not in suffixes:
                 raise InputError(f"has no known format. End the name in {', '.join(suffixes)}.", path)
             check_writable(path)
-    views = [View.slant(angle) for angle in angles or (() if limb else (13, 59))]
-    views += [View.limb(altitude, field_of_view) for altitude in limb or ()]
-    model = shared.build_model(options)
-    changes = shared.split_assignments("--set", values)
-    changes = {find_name(name, model.parameters): value for name, value in changes.items()}
-    spectra = model.replace(parameters=changes).spectrum(
-        views=views, band=band, resolution=resolution, line_shape=line_shape or "hamming"
-    )
-    write_spectrum(spectra, out)
-    if plot is not None:
-        from titanrt import plots
-        from titanrt.plots.style import save_figure
+    if not (limb := options["limb"] or ()):
+        shared.report_unused(options, "without --limb", "field_of_view")
+    if options["resolution"] == 0:
+        shared.report_unused(options, "at --resolution 0", "line_shape")
+    views = [View.slant(angle) for angle in options["angles"] or (() if limb else (13, 59))]
+    views += [View.limb(altitude, options["field_of_view"] or 0.0) for altitude in limb]
+    with locked(out), locked(plot):
+        model = shared.build_model(options)
+        changes = shared.split_assignments("--set", values)
+        changes = {find_name(name, model.parameters): value for name, value in changes.items()}
+        channels = shared.given(options, "band", "resolution", "line_shape")
+        spectra = model.replace(parameters=changes).spectrum(views=views, **channels)
+        write_spectrum(spectra, out)
+        if plot is not None:
+            from titanrt import plots
+            from titanrt.plots.style import save_figure
 
-        save_figure(plots.spectrum(spectra), plot)
+            save_figure(plots.spectrum(spectra), plot)

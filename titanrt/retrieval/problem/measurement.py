@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
@@ -104,6 +105,12 @@ def prepare(spectrum: Spectrum, settings: Settings) -> Measurement:
         raise InputError(f"{name} does not state its emission angle. Give --angle (angle= in Python).")
     if spectrum.resolution is None:
         raise InputError(f"{name} does not state its resolution. Give --resolution, the FWHM in cm-1.")
+    if getattr(spectrum, "lacks_beam", False):
+        _warn(
+            f"{name} is a limb view that states no beam, so a pencil beam is assumed. CIRS FP1 sees "
+            "3.9 mrad, tens of km at the limb, which can shift temperatures by several K. "
+            "Give --field-of-view or --range-to-target."
+        )
     keep = np.ones(spectrum.wavenumber.size, dtype=bool)
     for low, high in settings.masks:
         keep &= (spectrum.wavenumber < low) | (spectrum.wavenumber > high)
@@ -126,13 +133,30 @@ def prepare(spectrum: Spectrum, settings: Settings) -> Measurement:
         _require_channels(grid, name, settings.degrade)
         channels = Channels(spectrum.view, grid.centres, settings.degrade, shape)
     if grid.shortened:
-        warnings.warn(
+        _warn(
             f"{name} ends within reach of the {settings.degrade:g} cm-1 line shape, so its degraded channels "
-            f"cover only {grid.centres[0]:.0f}-{grid.centres[-1]:.0f} cm-1. --degrade 0 fits every channel.",
-            DataWarning,
-            stacklevel=2,
+            f"cover only {grid.centres[0]:.0f}-{grid.centres[-1]:.0f} cm-1. --degrade 0 fits every channel."
         )
     return Measurement(source, native, in_range, channels, grid)
+
+
+def report_unused(spectra: Sequence[Spectrum], settings: Settings) -> None:
+    """Warn of masks, and of a resolution to degrade to, that change none of the spectra."""
+    for low, high in settings.masks:
+        if not any(((each.wavenumber >= low) & (each.wavenumber <= high)).any() for each in spectra):
+            _warn(f"the mask {low:g}-{high:g} cm-1 is not used, since no channel lies in it.")
+    target = settings.degrade
+    if target in (0, Settings().degrade, *(each.resolution for each in spectra)):
+        return
+    if not any(_can_degrade(each.wavenumber, each.resolution or 0, target) for each in spectra):
+        _warn(
+            f"--degrade {target:g} is not used: that needs channels {MIN_DEGRADING_RATIO:g} times finer, and "
+            "no further apart than they are wide. The spectra are fitted as they are."
+        )
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, DataWarning, stacklevel=3)
 
 
 def _require_channels(grid: _Grid, name: str, target: float) -> None:
@@ -204,6 +228,26 @@ def _can_degrade(wavenumber: Array, native: float, target: float) -> bool:
     return target >= MIN_DEGRADING_RATIO * max(native, spacing) and spacing <= 1.01 * native
 
 
+def _degrading_width(shape: LineShape, native: float, target: float) -> float:
+    """Most widths add in quadrature. A sinc's do not: it passes unchanged through any narrower sinc."""
+    offsets = np.linspace(-1, 1, 601) * shape.reach(4.0)
+
+    def blur(fwhm: float) -> Array:
+        return shape.profile(offsets, fwhm) / shape.profile(offsets, fwhm).sum()
+
+    def miss(fwhm: float) -> float:
+        return np.abs(np.cumsum(np.convolve(blur(fwhm), blur(1.0), "same") - blur(3.0))).max()
+
+    return target if miss(3.0) < 0.5 * miss(math.sqrt(8)) else math.sqrt(target**2 - native**2)
+
+
+def _sampled(shape: LineShape, width: float, step: float, offset: Array) -> Array:
+    """A shape that ends in a step is averaged over each channel, or its width would jump by whole ones."""
+    if shape.profile(0.999 * shape.extent, 1.0) < 0.01:
+        return shape.profile(offset, width)
+    return np.mean([shape.profile(offset + step * each, width) for each in np.arange(-15.5, 16) / 32], axis=0)
+
+
 def _degrading(
     wavenumber: Array,
     native: float,
@@ -212,7 +256,7 @@ def _degrading(
     limits: tuple[float, float] | None,
 ) -> tuple[Array, sparse.csr_array, bool]:
     """The degraded channels' centres, their weights on the native ones, and whether the ends cost any."""
-    width = math.sqrt(target**2 - native**2)
+    width = _degrading_width(shape, native, target)
     reach = shape.reach(width)
     low, high = limits or (wavenumber[0], wavenumber[-1])
     centres = np.linspace(low, high, int(2 * (high - low) / target) + 1)
@@ -221,7 +265,9 @@ def _degrading(
     step = float(np.median(np.diff(wavenumber)))
     margin = math.ceil(reach / step)
     grid = wavenumber[0] + step * np.arange(-margin, round(np.ptp(wavenumber) / step) + margin + 1)
-    kernel = noise.neighbours(centres, grid, reach, lambda offset: shape.profile(offset, width))
+    kernel = noise.neighbours(
+        centres, grid, reach + step / 2, lambda offset: _sampled(shape, width, step, offset)
+    )
     inside = (grid > wavenumber[0] - step / 2) & (grid < wavenumber[-1] + step / 2)
     left = np.clip(np.searchsorted(wavenumber, grid) - 1, 0, wavenumber.size - 2)
     behind, ahead = grid - wavenumber[left], wavenumber[left + 1] - grid

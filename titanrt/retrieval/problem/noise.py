@@ -19,7 +19,7 @@ INDEPENDENT_SHARE = 0.05
 MODEL_ERROR_REACH = 40.0  # cm-1, at which its correlation ends; it is a half at 15 cm-1. Assumed.
 MAX_BAND_ENTRIES = 100_000_000
 
-_KNOT_SPACING = 2.0  # cm-1; cubics through such knots give the model error's correlation to 2e-4
+_KNOT_SPACING = 2.0  # cm-1; cubics through such knots give the model error's correlation to 5e-4
 _CHANNELS_PER_KNOT = 4  # beyond this many, the knots cost less than the band
 _SOURCES_PER_FWHM = 4  # twice what an interferometer's line shape needs
 _OVERSAMPLED = 6  # channels in a FWHM
