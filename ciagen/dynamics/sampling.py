@@ -19,6 +19,9 @@ from ciagen.surfaces.wall import energy_scan
 
 _CANDIDATES_PER_POINT = 8
 _SHELLS = 160
+# A thinned draw is chosen from this many times as many states, and keeps bound ones this much less often.
+_POOL, _BOUND_PRIORITY = 4, 0.2
+_ENERGY_STRATA = 40
 
 
 class Draw(NamedTuple):
@@ -68,6 +71,26 @@ def thermal_states(pair: Pair, geometries: Geometries, kt: Array, rng: np.random
     return states
 
 
+def _thinned(
+    pair: Pair, states: Array, energy: Array, depth: float, count: int, rng: np.random.Generator
+) -> tuple[NDArray[np.intp], Array]:
+    """The states most worth following, and the factor on each one's weight that leaves averages unbiased.
+
+    The wing sets a table's precision. Pairs with less energy than the well's ``depth`` add little to it, yet
+    stay together longest and so cost the most; pairs with a fast rotor add the most. Choosing in order of
+    energy, and then of rotation, also takes the luck out of how many there are of each kind.
+    """
+    row, mobility = max(list(mobilities(pair).items())[1:], key=lambda item: item[1])
+    rotor_share = (
+        0.5 * np.sum(states[:, row : row + 3] ** 2, axis=1) / mobility / kinetic_energy(pair, states)
+    )
+    priority = np.interp(energy, [0, depth], [_BOUND_PRIORITY, 1]) * (1 + 1.5 * rotor_share**2)
+    stratum = np.argsort(np.argsort(energy)) * _ENERGY_STRATA // len(energy)
+    order = np.lexsort((rotor_share, stratum))
+    chosen = order[_systematic(priority[order], count, rng)]
+    return chosen, priority.mean() / priority[chosen]
+
+
 def closeness(distance: Array, exponent: float) -> Array:
     """The factor by which sampling favours close pairs."""
     return (REFERENCE_RADIUS / distance) ** exponent
@@ -87,6 +110,7 @@ class Ensemble:
         self._target_kt, self._member_kt = BOLTZMANN * temperatures, BOLTZMANN * members
         self._edges = np.geomspace(surface.inner_radius, outer_radius, _SHELLS + 1)
         scan = energy_scan(surface, self._edges[1:], 256)
+        self._depth = max(-float(scan.min()), 1.0)
         boltzmann = np.exp(-scan / self._member_kt[:, None, None]).mean(axis=2) + 1e-4
         self._shell_mass = boltzmann * self._radial_density(self._edges[1:]) * np.diff(self._edges)
 
@@ -106,11 +130,12 @@ class Ensemble:
         order = np.argsort(energy)
         return Draw(states[order], energy[order], weights[:, order])
 
-    def draw(self, count: int, rng: np.random.Generator) -> Draw:
+    def draw(self, count: int, rng: np.random.Generator, thin: bool = False) -> Draw:
         """Phase points for which sum(weights f / closeness) estimates V <f>, with V in bohr^3.
 
         Candidates come from the orientation-averaged distribution and are resampled by their exact Boltzmann
-        factor. The candidates' mean weight restores the normalisation without bias.
+        factor. The candidates' mean weight restores the normalisation without bias. To ``thin`` is to favour
+        the states that make the wing, which needs a molecule that rotates.
         """
         pair, total = self._surface.pair, _CANDIDATES_PER_POINT * count
         normalisers = self._shell_mass.sum(axis=1)
@@ -120,12 +145,17 @@ class Ensemble:
         distance = self._edges[shell] + width * rng.random(total)
         candidates = random_orientations(pair, total, rng).at_distance(distance)
         kt = self._member_kt[member]
-        weight = np.exp(-self._surface.energy(candidates) / kt) * self._radial_density(distance)
+        potential = self._surface.energy(candidates)
+        weight = np.exp(-potential / kt) * self._radial_density(distance)
         weight *= width / self._shell_mass[member, shell]
 
-        kept = _systematic(weight, count, rng)
+        kept = _systematic(weight, _POOL * count if thin else count, rng)
         states = thermal_states(pair, candidates.select(kept), kt[kept], rng)
-        return self._weighted(states, total_energy(self._surface, states), normalisers, weight.mean())
+        energy, factor = potential[kept] + kinetic_energy(pair, states), weight.mean()
+        if thin:
+            chosen, correction = _thinned(pair, states, energy, self._depth, count, rng)
+            states, energy, factor = states[chosen], energy[chosen], factor * correction
+        return self._weighted(states, energy, normalisers, factor)
 
     def draw_incoming(self, count: int, rng: np.random.Generator) -> Draw:
         """Pairs entering the outer sphere, for which sum(weights f) is the rate of f in bohr^3 / ps."""

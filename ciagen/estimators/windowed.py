@@ -40,7 +40,7 @@ class WindowedEstimator(Estimator):
     def estimate(self, rng: np.random.Generator) -> Tally:
         samples, count = self.settings.samples, self.settings.batch_size
         window = np.sin(np.pi * np.arange(samples) / (samples - 1)) ** 2
-        draw = self.ensemble.draw(count, rng)
+        draw = self.ensemble.draw(count, rng, thin=self.surface.pair.freedoms > 3)
         place = 1 + rng.choice(samples - 2, count, p=window[1:-1] ** 2 / np.sum(window[1:-1] ** 2))
         paths, weights, counts = self.follow(draw, np.stack([place, samples - 1 - place], axis=1))
         offset = place - paths.origin

@@ -72,6 +72,7 @@ def test_pairs_with_an_atom_conserve_energy(name):
 
 
 @pytest.mark.parametrize("pair", ["CH4-N2", "N2-N2", "CH4-CH4"])
+@pytest.mark.slow
 def test_single_precision_forces_bias_no_cell(pair):
     # The window is too short for chaos to part more than a few trajectories.
     estimator = WindowedEstimator(ciagen.load_surface(pair), Settings((50, 400), window=5, batch_size=16384))
@@ -168,3 +169,21 @@ def test_an_old_processor_gets_vector_code_and_the_same_answer(methane_nitrogen,
     here = follow(methane_nitrogen, states, 3).records
     np.testing.assert_allclose(double, here, atol=1e-8)
     np.testing.assert_allclose(single[:, DIPOLE], here[:, DIPOLE], atol=1e-5)
+
+
+def test_a_thinned_draw_has_the_phase_space_averages_with_fewer_bound_pairs(methane_nitrogen):
+    ensemble = Ensemble(methane_nitrogen, np.array([80.0]), np.array([80.0, 200.0]), 30.0, 8)
+    plain, thinned = (ensemble.draw(20_000, np.random.default_rng(0), thin) for thin in (False, True))
+    assert np.mean(thinned.energy < 0) < 0.4 * np.mean(plain.energy < 0)
+
+    weights, pair = thinned.weights[0], methane_nitrogen.pair
+    volume = weights / closeness(np.linalg.norm(thinned.states[:, :3], axis=1), 8)
+    exact = ciagen.partial_partition_sums(methane_nitrogen, 80, outer_radius=30, orientations=128)
+    assert volume[thinned.energy < 0].sum() == pytest.approx(exact["bound"].item(), rel=0.15)
+    assert weights.sum() == pytest.approx(plain.weights.sum(), rel=0.01)
+    # Equipartition, which the favour shown to fast rotors would break if it were not weighted back.
+    rotor = 0.5 * np.sum(thinned.states[:, SPIN_A : SPIN_A + 3] ** 2, axis=1) / pair.first.inverse_inertia
+    assert np.average(rotor, weights=weights) == pytest.approx(1.5 * 0.6950348 * 80, rel=0.01)
+    assert weights[thinned.energy < 0].sum() == pytest.approx(
+        plain.weights[0, plain.energy < 0].sum(), rel=0.05
+    )

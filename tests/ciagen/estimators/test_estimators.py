@@ -66,6 +66,7 @@ def test_the_papers_stitched_estimator_agrees_with_the_default(methane_nitrogen,
     assert np.sqrt(np.mean((ours - theirs) ** 2 / (our_error**2 + their_error**2))) < 1.6
 
 
+@pytest.mark.slow
 def test_error_bars_match_the_scatter_between_seeds(toy):
     runs = [
         cells(ciagen.compute_table(toy, [150], trajectories=4096, seed=seed, **QUICK)) for seed in range(16)
