@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from titanrt.formats.profiles.files import read_atmosphere, write_atmosphere
     from titanrt.formats.spectra.files import read_spectrum, write_spectrum
     from titanrt.model.model import Model
+    from titanrt.observation.beam import with_beam
     from titanrt.observation.geometry import Ray, View
     from titanrt.observation.instrument import Channels, LineShape
     from titanrt.observation.spectrum import Spectrum
@@ -48,6 +49,7 @@ __all__ = [
     "read_spectrum",
     "retrieve",
     "simulate",
+    "with_beam",
     "write_atmosphere",
     "write_spectrum",
 ]
@@ -59,6 +61,7 @@ _HOMES = {
     "titanrt.formats.profiles.files": ("read_atmosphere", "write_atmosphere"),
     "titanrt.formats.catalogue": ("find_data",),
     "titanrt.formats.spectra.files": ("read_spectrum", "write_spectrum"),
+    "titanrt.observation.beam": ("with_beam",),
     "titanrt.observation.geometry": ("Ray", "View"),
     "titanrt.observation.instrument": ("Channels", "LineShape"),
     "titanrt.model.model": ("Model",),
@@ -74,13 +77,16 @@ _HOMES = {
 _PROVIDERS.update(
     read_aerosol="titanrt.formats.opacities.tables:read_aerosol_table",
     read_line_shape="titanrt.formats.opacities.tables:read_line_shape",
+    write_report="titanrt.report:write_report",
     draw_result="titanrt.plots.fits:result_figures",
     save_figures="titanrt.plots.fits:save_figures",
 )
 
 
 def __getattr__(name: str) -> Any:
-    return import_module("titanrt.plots") if name == "plots" else find_export(__name__, _HOMES, name)
+    if name in ("archive", "plots"):
+        return import_module(f"titanrt.{name}")
+    return find_export(__name__, _HOMES, name)
 
 
 def __dir__() -> list[str]:
