@@ -2,18 +2,22 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ciagen.common.errors import InputError, unknown_name
+from ciagen.common.errors import DataWarning, InputError, unknown_name
 from ciagen.common.text.columns import plain_name, read_columns
 from ciagen.common.text.lines import one_line, read_bytes
 from ciagen.formats.cia.files import read_tables
 from ciagen.formats.netcdf import is_netcdf, read_dataset
+from titanrt.atmosphere.bodies import TITAN
+from titanrt.formats.opacities.hitran import read_line_lists
 from titanrt.formats.profiles.files import read_atmosphere
+from titanrt.formats.profiles.pds import find_label
 from titanrt.formats.profiles.table import role_of
 from titanrt.formats.spectra.files import read_spectrum
 from titanrt.planck import RADIANCE_UNITS
@@ -22,21 +26,37 @@ _BY_SUFFIX = {
     **dict.fromkeys((".spx", ".spe"), "spectrum"),
     **dict.fromkeys((".ref", ".prf", ".lbl"), "atmosphere"),
     ".cia": "cia",
+    ".par": "lines",
 }
 
 
 def describe(path: Path, kind: str | None, options: Mapping[str, Mapping[str, Any]]) -> list[str]:
     """``options`` holds the keywords of the reader of each kind."""
-    describers = {"spectrum": _spectrum, "atmosphere": _atmosphere, "cia": _cia}
+    describers = {"spectrum": _spectrum, "atmosphere": _atmosphere, "cia": _cia, "lines": _lines}
     kind = kind or _BY_SUFFIX.get(path.suffix.lower()) or _kind_by_content(path)
     if kind not in describers:
         raise InputError(unknown_name("kind", kind, describers))
-    return describers[kind](path, options[kind])
+    given = {name: value for name, value in options.get(kind, {}).items() if value is not None}
+    others = {
+        name
+        for other in options.values()
+        for name, value in other.items()
+        if given.get(name, None) != value and value is not None
+    }
+    others |= {"step"} & set(given) if path.suffix.lower() != ".tab" else set()
+    if others:
+        names = ", ".join(sorted(name.replace("_", " ") for name in others))
+        warnings.warn(
+            f"{path}: is read as {kind}, so these options are not used: {names}.", DataWarning, stacklevel=2
+        )
+    return describers[kind](path, given)
 
 
 def _kind_by_content(path: Path) -> str:
     if is_netcdf(path):
         names = [str(name) for name in read_dataset(path, None).variables]
+    elif find_label(path):
+        return "atmosphere"
     elif path.suffix.lower() == ".tab":
         return "cia" if b"\0" in read_bytes(path, 4) else "atmosphere"
     else:
@@ -47,7 +67,7 @@ def _kind_by_content(path: Path) -> str:
         except InputError:
             names = []
     plain = set(map(plain_name, names))
-    if "absorption" in plain:
+    if {"absorption", "pair"} & plain:
         return "cia"
     is_profile = {"pressure", "altitude"} & set(map(role_of, names)) and not {
         "wavenumber",
@@ -75,6 +95,8 @@ def _atmosphere(path: Path, options: Mapping[str, Any]) -> list[str]:
         f"Atmosphere: {air.pressure.size} levels, {air.pressure[0]:.6g} to {air.pressure[-1]:.6g} Pa",
         f"  surface {air.skin_temperature:.2f} K, mean {air.temperature.mean():.2f} K, "
         f"coldest {air.temperature[coldest]:.2f} K at {air.pressure[coldest]:.6g} Pa",
+        *[f"  radius {air.radius:g} km, gravity {air.gravity:.4g} m s-2"]
+        * (not TITAN.has_radius(air.radius)),
         *(
             f"  {one_line(gas)} mole fraction {x.min():.4g} to {x.max():.4g}"
             for gas, x in sorted(air.mole_fractions.items())
@@ -95,3 +117,11 @@ def _cia(path: Path, options: Mapping[str, Any]) -> list[str]:
                 f"mean {values.mean():.5g}, peak {values.max():.5g} cm5 molecule-2"
             )
     return lines
+
+
+def _lines(path: Path, options: Mapping[str, Any]) -> list[str]:
+    return [
+        f"{each.gas}: {len(each)} lines, {each.position[0]:g}-{each.position[-1]:g} cm-1, "
+        f"of {', '.join(form.name for form in each.isotopologues)}"
+        for each in read_line_lists(path)
+    ]

@@ -1,35 +1,58 @@
-"""The gases that a profile may name: by formula, by common name or by NEMESIS's number."""
+"""Gases as files give them: the names of their columns, and the amounts that could be meant."""
 
 from __future__ import annotations
 
 import re
+import unicodedata
+import warnings
 
-from ciagen.common.text.columns import plain_name
+import numpy as np
+from numpy.typing import ArrayLike
 
-# NEMESIS's identifiers, as archNEMESIS 1.1 lists them. It calls 42, propyne, C3H4.
-NEMESIS_GASES = {
-    **{1: "H2O", 2: "CO2", 3: "O3", 4: "N2O", 5: "CO", 6: "CH4", 7: "O2", 11: "NH3", 20: "H2CO", 22: "N2"},
-    **{23: "HCN", 26: "C2H2", 27: "C2H6", 28: "PH3", 29: "C2N2", 30: "C4H2", 31: "HC3N", 32: "C2H4"},
-    **{34: "C3H8", 36: "H2S", 39: "H2", 40: "He", 42: "CH3C2H", 47: "CH3OH", 49: "C6H6", 50: "CH3CN"},
-    **{51: "CH2NH", 52: "C2H3CN", 55: "HC5N", 56: "HC7N", 57: "C2H5CN", 58: "CH3NH2", 59: "HNC"},
-    **{64: "CH2CCH2", 65: "C4N2", 68: "C7H8", 75: "Ne", 76: "Ar"},
-}
-_OTHER_NAMES = {
-    **{"methane": "CH4", "nitrogen": "N2", "hydrogen": "H2", "argon": "Ar", "helium": "He", "water": "H2O"},
-    **{"ethane": "C2H6", "acetylene": "C2H2", "ethylene": "C2H4", "propane": "C3H8", "diacetylene": "C4H2"},
-    **dict.fromkeys(("C3H4", "CH3CCH", "propyne", "methylacetylene"), "CH3C2H"),
-    **{"carbon monoxide": "CO", "carbon dioxide": "CO2", "hydrogen cyanide": "HCN"},
-}
-GAS_NAMES = {gas: gas for gas in (*NEMESIS_GASES.values(), "CH3D", "C3H6")} | _OTHER_NAMES
+from ciagen.common.arrays import Array
+from ciagen.common.errors import DataWarning
+from titanrt.atmosphere.bodies import TITAN
+from titanrt.atmosphere.gases import is_formula, known_gas
+from titanrt.atmosphere.profiles import Atmosphere
 
-_BY_PLAIN_NAME = {plain_name(name): gas for name, gas in GAS_NAMES.items()}
-_QUANTITY = r"(?:vmr|mole?fraction|(?:volume)?mixingratio|abundance|fraction)"
+_QUANTITY = r"(?i:vmr|mole?[ _]?fraction|(?:volume[ _]?)?mixing[ _]?ratio|abundance|fraction)"
+_AROUND = re.compile(rf"^(?:{_QUANTITY}[ _]?|[xqXQ][ _]?|[fyY]_)|[ _]?{_QUANTITY}$")
+
+# Several times what Titan has at pressures above 1 Pa. Higher up, the light gases and the products of
+# photochemistry take over. A trace gas in ppm that is read as a mole fraction is far above its limit.
+_WELL_MIXED = 1.0  # Pa
+_MOST = {"N2": 1.0, "CH4": 0.2, "Ar": 0.2, "Ne": 0.02, "He": 0.02, "H2": 0.02}
+_MOST_OF_A_TRACE_GAS = 3e-4
+_LEAST_METHANE = 1e-3
 
 
 def bare_name(name: str) -> str:
     """A column's name without words such as the ``x`` of ``x_CH4`` or the ``vmr`` of ``CH4 VMR``."""
-    return re.sub(rf"^(?:{_QUANTITY}|[xq])|{_QUANTITY}$", "", plain_name(name))
+    return _AROUND.sub("", re.sub(r"[${}]", "", unicodedata.normalize("NFKC", name)).strip())
 
 
 def find_gas(name: str) -> str | None:
-    return _BY_PLAIN_NAME.get(bare_name(name))
+    """The gas that a column is named after: one of the table's, or any other by its exact formula."""
+    bare = bare_name(name)
+    return known_gas(bare) or (bare if is_formula(bare) else None)
+
+
+def titan_doubt(gas: str, fraction: ArrayLike, pressure: Array) -> str | None:
+    """What is wrong with this mole fraction for Titan, on levels in Pa; or None."""
+    low = np.broadcast_to(np.asarray(fraction, dtype=float), pressure.shape)[pressure > _WELL_MIXED]
+    most, limit = np.nanmax(low, initial=0), _MOST.get(gas, _MOST_OF_A_TRACE_GAS)
+    if most > limit:
+        return (
+            f"a mole fraction of {most:g} for {gas} is implausible for Titan, which has less than {limit:g}."
+        )
+    if gas == "CH4" and 0 < most < _LEAST_METHANE:
+        return (
+            f"a mole fraction of at most {most:g} for CH4 is implausible for Titan, which has 0.01 or more."
+        )
+    return None
+
+
+def check_fraction(gas: str, fraction: ArrayLike, air: Atmosphere, source: str = "gases") -> None:
+    """Warn of a mole fraction, on the levels of ``air``, that its body cannot have."""
+    if TITAN.has_radius(air.radius) and (doubt := titan_doubt(gas, fraction, air.pressure)):
+        warnings.warn(f"{source}: {doubt} Check its unit, such as ppm or ppb.", DataWarning, stacklevel=3)

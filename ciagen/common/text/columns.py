@@ -8,7 +8,7 @@ import unicodedata
 import warnings
 from collections import Counter
 from collections.abc import Callable, Collection, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
@@ -18,18 +18,33 @@ from numpy.typing import NDArray
 from ciagen.common.errors import DataWarning, InputError
 from ciagen.common.files import PathLike
 from ciagen.common.text import lines as text
-from ciagen.common.text.headings import Heading, is_unit_row, split_heading, split_words
+from ciagen.common.text.headings import (
+    Heading,
+    Statement,
+    described_units,
+    is_statement,
+    is_unit_row,
+    report_unused,
+    split_heading,
+    split_words,
+    statements,
+)
+from ciagen.common.units.stated import from_stated
 
 MAX_TABLE_BYTES = 128 * 2**20
 MAX_ROWS = 2_000_000
 MAX_COLUMNS = 1_000
 
 _DELIMITERS = ("\t", ";", "|", " ", ",")  # The first wins a tie.
+_TABS = "\t+"  # Runs of tabs that only align the columns.
 _COMMENT_MARKS = ("#", "%", "!", "//", '"#')
 _LINES_SAMPLED = 200
 _HEADER_LINES_SEARCHED = 300
+_NOTES_READ = 2_000
 _SPREADSHEET_ERROR = re.compile(r"#(?:N/A|NV|DIV/0!|[A-Z]{3,8}[!?])")  # It is a cell, not a comment.
 _RULE = re.compile(r"[-=_+|:`\s]*")
+_NAMES_FOLLOW = re.compile(r"(?:col(?:umn)?s?|fields|variables|header)\s*[:=]\s*", re.IGNORECASE)
+_REMARKS = re.compile(r"remark|comment|note|flag|descr|quality|source|label", re.IGNORECASE)
 _COULD_BE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[,.]\d{3}")
 
 
@@ -42,7 +57,7 @@ class Columns:
     header_line: int | None
     rows: list[list[str]]
     lines: list[int]
-    notes: tuple[str, ...]  # Titles and comments above the data, without their comment marks.
+    notes: tuple[str, ...]  # Titles and comments, without their comment marks.
     delimiter: str
 
     @property
@@ -68,13 +83,48 @@ class Columns:
             )
         return index
 
-    def require_unit(self, index: int, *spellings: str) -> int:
-        """Pass on a column that has the one unit accepted, or none."""
+    def quantity(
+        self, index: int, unit: str, default: str | None = None, width: bool = False
+    ) -> NDArray[np.float64]:
+        """One column in ``unit``. ``default`` serves if the heading has none; without it, one is demanded."""
         heading = self.headings[index]
-        if heading.unit and plain_name(heading.unit) not in map(plain_name, spellings):
-            complaint = f"{text.excerpt(heading.text)} must be in {spellings[0]}. Convert that column."
-            raise InputError(complaint, self.path, self.header_line)
-        return index
+        if not (stated := heading.unit or default):
+            remedy = f"Put it in brackets after the name, as in '{heading.name} ({unit})'."
+            raise InputError(f"column {heading.name!r} has no unit. {remedy}", self.path, self.header_line)
+        values = self.numbers(index)
+        try:
+            return from_stated(values, stated, unit, heading.name, width)
+        except InputError as error:
+            raise InputError(str(error), self.path, self.header_line) from None
+
+    def with_described_units(self, meaning: Callable[[str], str | None] = lambda name: None) -> Columns:
+        """With the units that comments give to columns that have none. ``meaning`` matches synonyms."""
+        units = {}
+        for note in self.notes[:_NOTES_READ]:
+            units |= {meaning(name) or plain_name(name): unit for name, unit in described_units(note)}
+            listed = re.fullmatch(r"units?\s*[:=]\s*(.+)", note, re.IGNORECASE)
+            if listed and len(cells := re.split(r"[,;\s]+", listed[1])) == len(self.headings):
+                names = (meaning(each.name) or plain_name(each.name) for each in self.headings)
+                units |= {name: cell.strip("()[]") for name, cell in zip(names, cells, strict=True)}
+        headings = (
+            each._replace(unit=each.unit or units.get(meaning(each.name) or plain_name(each.name), ""))
+            for each in self.headings
+        )
+        return replace(self, headings=tuple(headings))
+
+    def report_others(self, used: Collection[int | None], reason: str) -> None:
+        """Warn of the columns that hold something and were not used."""
+        others = [
+            heading.text or f"column {index + 1}"
+            for index, heading in enumerate(self.headings)
+            if index not in used and not is_numbering(heading.name, self.cells(index))
+        ]
+        report_unused(self.path, others, reason)
+
+    @property
+    def statements(self) -> list[Statement]:
+        """What the titles and comments state."""
+        return [each for note in self.notes[:_NOTES_READ] for each in statements(note)]
 
     def cells(self, index: int) -> list[str]:
         return [row[index] for row in self.rows]
@@ -126,6 +176,13 @@ def _certain_marks(cells: Iterable[str]) -> set[str]:
     return marks
 
 
+def is_numbering(name: str, cells: list[str]) -> bool:
+    """Whether a column is empty, or only numbers the rows as pandas and R do."""
+    if plain_name(name) in ("", "index", "row", "channel", "level", "layer", "no") and cells[0] in ("0", "1"):
+        return all(map(str.isdigit, cells))
+    return all(map(text.is_missing, cells))
+
+
 def plain_name(name: str) -> str:
     """A name with letter case, spacing and punctuation taken out, for comparisons."""
     return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", name)).lower()
@@ -139,6 +196,81 @@ def read_columns(path: PathLike, known: Collection[str] | Callable[[str], bool] 
     body = [(number, line) for number, line in enumerate(lines, 1) if _has_content(line)]
     sample = [line for _, line in body[:: max(1, len(body) // _LINES_SAMPLED)]]
     delimiter = max(_DELIMITERS, key=lambda candidate: _numeric_share(sample, candidate))
+    if delimiter == "\t" and _tabs_align(sample, lines[:_HEADER_LINES_SEARCHED]):
+        delimiter = _TABS
+    try:
+        return _table(path, lines, body, sample, delimiter, _name_test(known))
+    except InputError:
+        if (table := _without_remarks(path, lines, body, sample, delimiter, _name_test(known))) is None:
+            raise
+        return table
+
+
+def _tabs_align(sample: list[str], top: list[str]) -> bool:
+    """Whether tabs in a row stand for one. They do not where a name stands over the empty cell."""
+    rows = [cells for line in sample if sum(map(_is_number, cells := _split(line.rstrip(), "\t"))) >= 2]
+    filled = {sum(map(bool, cells)) for cells in rows}
+    if len(filled) != 1 or all(map(all, rows)):
+        return False
+    names = [cells for line in top if not any(map(_is_number, cells := _split(_uncomment(line), _TABS)))]
+    return all(len(cells) <= min(filled) for cells in names)
+
+
+def _without_remarks(
+    path: PathLike,
+    lines: list[str],
+    body: list[tuple[int, str]],
+    sample: list[str],
+    delimiter: str,
+    is_known: Callable[[str], bool],
+) -> Columns | None:
+    """The table with the words cut from the ends of its rows, which is what makes them uneven."""
+    ends = Counter(
+        max(index for index, cell in enumerate(cells) if _is_number(cell)) + 1
+        for cells in (_split(line, delimiter) for line in sample)
+        if sum(map(_is_number, cells)) >= 2
+    )
+    if not ends:
+        return None
+    width = max(ends, key=lambda end: (ends[end], -end))
+    joint = "\t" if delimiter == _TABS else delimiter
+    cut, remarked = list(lines), []
+    for number, line in body:
+        cells = _split(line, delimiter)
+        remark = [cell for cell in cells[width:] if cell]
+        if remark and sum(map(_is_number, cells[:width])) >= 2:
+            # A further number is a shifted row, unless it starts a phrase such as "2 scans lost".
+            phrase = delimiter == " " and remark[0].isdigit() and "".join(remark[1:2]).isalpha()
+            if _is_number(remark[0]) and not phrase:
+                return None
+            cut[number - 1] = joint.join(f'"{cell}"' if joint in cell else cell for cell in cells[:width])
+            remarked.append(number)
+    body = [(number, cut[number - 1]) for number, _ in body]
+    sample = [line for _, line in body[:: max(1, len(body) // _LINES_SAMPLED)]]
+
+    def is_spare(names: list[str]) -> bool:
+        return not is_known(split_heading(names[0]).name) and bool(remarked or _REMARKS.search(names[0]))
+
+    try:
+        table = _table(path, cut, body, sample, delimiter, is_known, is_spare)
+    except InputError:
+        return None
+    if remarked:
+        note = f"{path}: ignored the remarks after column {width}, the first on line {remarked[0]}."
+        warnings.warn(note, DataWarning, stacklevel=3)
+    return table
+
+
+def _table(
+    path: PathLike,
+    lines: list[str],
+    body: list[tuple[int, str]],
+    sample: list[str],
+    delimiter: str,
+    is_known: Callable[[str], bool],
+    is_spare: Callable[[list[str]], bool] = lambda names: False,
+) -> Columns:
+    """``is_spare`` tells whether a header may go on with these names beyond the last column."""
     shapes = Counter(
         (len(cells), numeric)
         for cells in (_split(line, delimiter) for line in sample)
@@ -158,11 +290,11 @@ def read_columns(path: PathLike, known: Collection[str] | Callable[[str], bool] 
         index for index, (_, line) in enumerate(body) if _is_data(_split(line, delimiter), width, numeric)
     )
     above = lines[: body[first][0] - 1]
-    headings, header_line = _find_header(above, delimiter, width, _name_test(known))
+    headings, header_line = _find_header(above, delimiter, width, is_known, is_spare)
     if header_line is None:
         while first and _starts_as_a_row(body[first - 1][1], delimiter):
             first -= 1
-        _refuse_header_of_other_width(path, body[:first], delimiter, width, _name_test(known))
+        _refuse_header_of_other_width(path, body[:first], delimiter, width, is_known)
     else:
         first = _first_row_after(header_line, body, first, delimiter)
     numbers = [number for number, _ in body[first:]]
@@ -173,7 +305,8 @@ def read_columns(path: PathLike, known: Collection[str] | Callable[[str], bool] 
             _fit_to_width(row, width, headings, path, number)
     if numbers[-1] == len(lines):
         text.check_last_field([row[-1] for row in rows[-9:-1]], rows[-1][-1], path, numbers[-1])
-    notes = tuple(note for line in above if (note := _uncomment(line).strip(' \t;,"')))
+    comments = [line for line in lines[len(above) :] if line.startswith(_COMMENT_MARKS)]
+    notes = tuple(note for line in above + comments if (note := _uncomment(line).strip(' \t;,"')))
     return Columns(Path(path), headings, header_line, rows, numbers, notes, delimiter)
 
 
@@ -199,12 +332,14 @@ def _has_content(line: str) -> bool:
 
 
 def _uncomment(line: str) -> str:
-    return re.sub(r"^[ \t]*(?:[#%!]+|//)[ \t]*", "", line)
+    return re.sub(r"^[ \t]*(?:\"(?=#))?(?:[#%!]+|//)[ \t]*", "", line)
 
 
 def _split(line: str, delimiter: str) -> list[str]:
     if delimiter == " ":
         return [cell.strip('"') for cell in line.split()] if '"' in line else line.split()
+    if delimiter == _TABS:
+        return [cell for cell in _split(line, "\t") if cell]
     if '"' in line:
         return [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))]
     return [cell.strip() for cell in line.split(delimiter)]
@@ -235,24 +370,35 @@ def _starts_as_a_row(line: str, delimiter: str) -> bool:
     return len(cells) > 1 and starts_so and 2 * sum(map(_is_number, cells)) >= len(cells)
 
 
-def _header_cells(line: str, delimiter: str, width: int) -> list[str] | None:
-    line = _uncomment(line)
+def _header_cells(
+    line: str, delimiter: str, width: int, is_spare: Callable[[list[str]], bool]
+) -> list[str] | None:
+    is_comment, line = line != _uncomment(line), _uncomment(line)
+    if lead := _NAMES_FOLLOW.match(line):
+        line = line[lead.end() :]
+    elif is_statement(line):
+        return None
     candidates = [split_words(line)]
     if delimiter != " ":
         candidates.insert(0, _split(line, delimiter))
     candidates += [re.split(r"\s{2,}|\t", line.strip()), _split(line, ",")]
     for cells in candidates:
-        if len(cells) >= width and not any(cells[width:]):
-            return cells[:width]
+        if len(cells) >= width and (not any(cells[width:]) or is_spare(cells[width:])):
+            is_prose = is_comment and any(_is_number(cell) and cell != "1" for cell in cells)
+            return None if is_prose else cells[:width]
     return None
 
 
 def _find_header(
-    above: list[str], delimiter: str, width: int, is_known: Callable[[str], bool]
+    above: list[str],
+    delimiter: str,
+    width: int,
+    is_known: Callable[[str], bool],
+    is_spare: Callable[[list[str]], bool],
 ) -> tuple[tuple[Heading, ...], int | None]:
     """The line with most known names or, failing that, the one just above the data."""
     candidates = [
-        (number, _header_cells(line, delimiter, width))
+        (number, _header_cells(line, delimiter, width, is_spare))
         for number, line in list(enumerate(above, 1))[-_HEADER_LINES_SEARCHED:]
         if not _RULE.fullmatch(_uncomment(line).strip(';,"')) and not _SPREADSHEET_ERROR.match(line.strip())
     ]
@@ -278,6 +424,8 @@ def _refuse_header_of_other_width(
     path: PathLike, titles: list[tuple[int, str]], delimiter: str, width: int, is_known: Callable[[str], bool]
 ) -> None:
     for number, line in titles[-1:]:
+        if is_statement(line):
+            continue
         cells = [
             cell for cell in (split_words(line) if delimiter == " " else _split(line, delimiter)) if cell
         ]

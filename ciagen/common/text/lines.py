@@ -80,6 +80,18 @@ def _nearest_file(file: Path) -> str:
     return suggestion[0] if suggestion else ""
 
 
+def beside(path: Path, name: str) -> Path | None:
+    """The file of this name in the same folder. Archives name theirs in capitals, and copies often do not."""
+    if (exact := path.parent / name).is_file():
+        return exact
+    try:
+        return min(
+            (each for each in path.parent.iterdir() if each.name.lower() == name.lower()), default=None
+        )
+    except OSError:
+        return None
+
+
 def read_bytes(path: PathLike, count: int = -1, max_bytes: int = MAX_FILE_BYTES) -> bytes:
     """A file's content, or its first ``count`` bytes."""
     file = check_file(path, max_bytes)
@@ -182,7 +194,7 @@ def parse_number(field: str, path: PathLike, line: int | None, what: str = "a nu
     return value
 
 
-def parse_count(field: str, path: PathLike, line: int, what: str, limit: int, least: int = 1) -> int:
+def parse_count(field: str, path: PathLike, line: int | None, what: str, limit: int, least: int = 1) -> int:
     """A count from a header, checked before anything is allocated for it."""
     value = parse_number(field, path, line, what)
     if not value.is_integer() or not least <= value <= limit:

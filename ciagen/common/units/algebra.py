@@ -57,11 +57,11 @@ _DEFINITIONS = (
     ("h hour hr", "", _S * 3600),
     ("day", "", _S * 86400),
     ("Hz hertz", "kMGT", _S**-1),
-    ("K kelvin degK deg_K \u00b0K", "m", _K),
-    ("degC deg_C \u00b0C celsius degree_Celsius degrees_C", "", Unit(1.0, _K.powers, constants.zero_Celsius)),
+    ("K kelvin \u00b0K", "m", _K),
+    ("degC \u00b0C celsius degree_Celsius", "", Unit(1.0, _K.powers, constants.zero_Celsius)),
     ("degF deg_F \u00b0F fahrenheit", "", Unit(5 / 9, _K.powers, constants.zero_Celsius - 32 * 5 / 9)),
     ("rad radian", "um", _RAD),
-    ("deg degree \u00b0 degree_north degrees_north degree_east degrees_east", "", _RAD * constants.degree),
+    ("deg degree \u00b0 degree_north degree_east", "", _RAD * constants.degree),
     ("arcmin", "", _RAD * constants.arcmin),
     ("arcsec", "", _RAD * constants.arcsec),
     ("sr steradian ster str", "", _RAD**2),
@@ -80,7 +80,7 @@ _DEFINITIONS = (
     ("Torr mmHg", "m", _PASCAL * constants.torr),
     ("amagat amg am", "", _M**-3 * constants.value("Loschmidt constant (273.15 K, 101.325 kPa)")),
     ("mol mole", "numk", _ONE * constants.N_A),
-    ("molecule molec particle fraction vmr molefraction mole_fraction v dimensionless unitless", "", _ONE),
+    ("molecule molec particle fraction vmr v dimensionless unitless", "", _ONE),
     ("percent %", "", _ONE * 1e-2),
     ("ppm ppmv", "", _ONE * 1e-6),
     ("ppb ppbv", "", _ONE * 1e-9),
@@ -105,11 +105,19 @@ _UNITS = _named_units()
 _ANY_CASE = {
     name.lower(): unit for name, unit in _UNITS.items() if name.lower() not in ("mpa", "mjy", "n", "h", "g")
 }
+# Whole units that the rules would misread, without their blanks and in lower case.
+_SHORTHANDS = {
+    "cm1": "cm-1",
+    **dict.fromkeys(("molefraction", "molfraction", "volumemixingratio", "mixingratio", "-"), "1"),
+    **dict.fromkeys(("c", "degc", "degreec", "degreesc", "degreescelsius"), "degC"),
+    **dict.fromkeys(("degk", "degreek", "degreesk", "degreeskelvin"), "K"),
+    **dict.fromkeys(("degn", "\u00b0n", "degreesn", "degreesnorth", "dege", "\u00b0e", "degreeseast"), "deg"),
+}
 _TOKEN = re.compile(
     r"\s*(?:(?P<ten>10\^?(?=[+-]\d)|10\^)|(?P<number>\d+(?:\.\d+)?(?:[eE][+-]?\d+)?)|(?P<over>/|per\b)"
     r"|(?P<name>a0|[%\u00b0]?[^\W\d]+|[%\u00b0])|(?P<open>[(\[])|(?P<close>[)\]])|[*.\u00b7\u00d7])"
 )
-_POWER = re.compile(r"\s*\^\s*\(([+-]?\d+)\)|(?:\s*\^\s*)?([+-]?\d{1,2})(?!\d)")
+_POWER = re.compile(r"\s*\^\s*\(([+-]?\d{1,2})\)|(?:\s*\^\s*| (?=-))?([+-]?\d{1,2})(?!\d)")
 
 
 def plain_unit(text: str) -> str:
@@ -122,6 +130,7 @@ def plain_unit(text: str) -> str:
 def parse_unit(text: str) -> Unit | None:
     """The unit that a text such as ``N/m2`` or ``W cm-2 sr-1 (cm-1)-1`` spells, or None."""
     plain, position = plain_unit(text), 0
+    plain = _SHORTHANDS.get(re.sub("[ _]", "", plain).lower(), plain.strip("_"))
     products, signs = [_ONE], [1]  # One of each for every open bracket.
     while position < len(plain):
         if not (token := _TOKEN.match(plain, position)):
@@ -150,3 +159,10 @@ def parse_unit(text: str) -> Unit | None:
                 return None
             signs[-1] = 1
     return products[0] if len(products) == 1 and signs == [1] and 0 < products[0].scale < math.inf else None
+
+
+def known_unit(text: str) -> Unit:
+    """A unit that the code itself names."""
+    unit = parse_unit(text)
+    assert unit is not None, text
+    return unit

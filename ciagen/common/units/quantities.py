@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike
 from scipy import constants
 
 from ciagen.common.errors import InputError
-from ciagen.common.units.algebra import Unit, parse_unit
+from ciagen.common.units.algebra import Unit, known_unit, parse_unit
+from ciagen.common.units.radiance import find_radiance_unit
 
 
 def in_units(
@@ -90,21 +91,21 @@ def convert(
     numbers: ArrayLike, given: Unit, unit: str, *, width: bool = False, wavenumber: ArrayLike | None = None
 ) -> Any:
     """Numbers in ``given`` as numbers in ``unit``, or None if they measure different things."""
-    wanted, values = _unit(unit), np.asarray(numbers, dtype=float)
+    wanted, values = known_unit(unit), np.asarray(numbers, dtype=float)
     if given.powers == wanted.powers:
         offset = 0.0 if width else (given.offset - wanted.offset) / wanted.scale
         return values * _rounded(given.scale / wanted.scale) + offset
-    light, planck = _unit("m/s") * constants.c, _unit("J s") * constants.h
+    light, planck = known_unit("m/s") * constants.c, known_unit("J s") * constants.h
     bridges = []
     if unit == "cm-1":
-        if given.powers == _unit("m").powers and not width:
+        if given.powers == known_unit("m").powers and not width:
             with np.errstate(divide="ignore"):
                 return _rounded(1 / (given.scale * wanted.scale)) / values
         bridges = [light**-1, (light * planck) ** -1]
-    elif wanted.powers == _unit("W m-2 sr-1 (cm-1)-1").powers:
+    elif wanted.powers == known_unit("W m-2 sr-1 (cm-1)-1").powers:
         bridges = [light]
-        if wavenumber is not None and (given * _unit("cm2")).powers == wanted.powers:
-            return convert(values / np.asarray(wavenumber, dtype=float) ** 2, given * _unit("cm2"), unit)
+        if wavenumber is not None and (given * known_unit("cm2")).powers == wanted.powers:
+            return convert(values / np.asarray(wavenumber, dtype=float) ** 2, given * known_unit("cm2"), unit)
     matching = [given * bridge for bridge in bridges if (given * bridge).powers == wanted.powers]
     return convert(values, matching[0], unit) if matching else None
 
@@ -113,12 +114,6 @@ def _rounded(factor: float) -> float:
     """A power of ten exactly, so that 100 um is 100 cm-1 and not its neighbour."""
     short = float(f"{factor:.3g}")
     return short if abs(short - factor) < 2e-15 * factor else factor
-
-
-def _unit(text: str) -> Unit:
-    unit = parse_unit(text)
-    assert unit is not None, text
-    return unit
 
 
 def _is_astropy(value: Any) -> bool:
@@ -146,7 +141,8 @@ def _parts(value: Any) -> tuple[Any, Unit | None, str]:
         return value.magnitude, unit and Unit(unit.scale, unit.powers, zero.magnitude), str(value.units)
     if has_units(getattr(value, "data", None)):
         return _parts(value.data)
-    return value.values, parse_unit(str(value.attrs["units"])), str(value.attrs["units"])
+    spelt = str(value.attrs["units"])
+    return value.values, find_radiance_unit(spelt) or parse_unit(spelt), spelt
 
 
 def _product(scale: float, factors: Iterable[tuple[str, float]]) -> Unit | None:

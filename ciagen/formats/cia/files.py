@@ -10,7 +10,10 @@ import xarray as xr
 
 from ciagen.common.errors import InputError, unknown_name
 from ciagen.common.files import PathLike, check_writable, data_path
+from ciagen.common.text.headings import report_unused
 from ciagen.common.text.lines import read_bytes
+from ciagen.common.units import in_units
+from ciagen.common.units.stated import from_stated
 from ciagen.formats.cia.delimited import read_csv, write_csv
 from ciagen.formats.cia.hitran import read_cia, write_cia
 from ciagen.formats.cia.nemesis import read_tab, write_tab
@@ -29,10 +32,27 @@ def built_in_pairs() -> list[str]:
 
 
 def read_tables(source: PathLike, *, units: str | None = None, step: float | None = None) -> list[CiaTable]:
-    """Every table in a .nc, .cia, .tab or .csv file; or the built-in table of a pair; or ``"all"`` of those.
+    """Read every CIA table of a file.
 
-    ``units`` is "cm5", "amagat" or "m5", for a file that is not in its format's unit. ``step`` is the
-    wavenumber step of a .tab, in cm-1.
+    Parameters
+    ----------
+    source : path or str
+        A .nc, HITRAN .cia, NEMESIS .tab or CSV file; a pair such as "CH4-N2", for its built-in table; or
+        "all", for every built-in one.
+    units : {"cm5", "amagat", "m5"}, optional
+        For a file that is not in its format's unit: cm5 molecule-2, cm-1 amagat-2 or m5 molecule-2.
+    step : float, default 1
+        The wavenumber step of a .tab, in cm-1, which that format does not record.
+
+    Returns
+    -------
+    list of CiaTable
+        One for each pair, in cm5 molecule-2.
+
+    Examples
+    --------
+    >>> [table.pair for table in read_tables("n2-ch4")]
+    ['CH4-N2']
     """
     path = Path(source)
     if _is_name(source):
@@ -44,16 +64,43 @@ def read_tables(source: PathLike, *, units: str | None = None, step: float | Non
     if path.suffix.lower() == ".nc":
         raise InputError("is not a netCDF file.", path)
     if path.suffix.lower() == ".tab" or read_bytes(path, 4) in (b"\xc8\0\0\0", b"\0\0\0\xc8"):
-        return read_tab(path, units, step)
-    if path.suffix.lower() in (".csv", ".tsv"):
+        return read_tab(path, units, in_units(step, "cm-1", "step", width=True))
+    if path.suffix.lower() in (".csv", ".tsv") or (path.suffix.lower() != ".cia" and _has_header(path)):
         return read_csv(path, units)
     return read_cia(path, units)
+
+
+def _has_header(path: Path) -> bool:
+    lines = read_bytes(path, 4000).lower().splitlines()
+    return any(b"pair" in line and b"temperature" in line and b"points" not in line for line in lines)
 
 
 def read_table(
     source: PathLike, pair: str | None = None, *, units: str | None = None, step: float | None = None
 ) -> CiaTable:
-    """One table, as :func:`read_tables` finds it. Name the ``pair`` if the source holds several."""
+    """Read one CIA table.
+
+    Parameters
+    ----------
+    source : path or str
+        A .nc, HITRAN .cia, NEMESIS .tab or CSV file; or a pair such as "CH4-N2", for its built-in table.
+    pair : str, optional
+        The one wanted, in either order, if the file holds several.
+    units : {"cm5", "amagat", "m5"}, optional
+        For a file that is not in its format's unit: cm5 molecule-2, cm-1 amagat-2 or m5 molecule-2.
+    step : float, default 1
+        The wavenumber step of a .tab, in cm-1, which that format does not record.
+
+    Returns
+    -------
+    CiaTable
+        In cm5 molecule-2.
+
+    Examples
+    --------
+    >>> read_table("N2-N2").gases
+    ('N2', 'N2')
+    """
     tables = {table.pair: table for table in read_tables(source, units=units, step=step)}
     if pair is None and len(tables) == 1:
         return next(iter(tables.values()))
@@ -65,7 +112,23 @@ def read_table(
 
 
 def load_dataset(source: PathLike) -> xr.Dataset:
-    """Everything in one of our netCDF tables, or in a pair's built-in one: errors, bound shares, moments."""
+    """Everything in one of our netCDF tables: errors, bound shares, moments, and how it was made.
+
+    Parameters
+    ----------
+    source : path or str
+        A file from ``ciagen run``; or a pair such as "CH4-N2", for its built-in table.
+
+    Returns
+    -------
+    xarray.Dataset
+        Each variable has its ``units``.
+
+    Examples
+    --------
+    >>> load_dataset("CH4-N2")["absorption"].units
+    'cm5 molecule-2'
+    """
     if not _is_name(source):
         return read_dataset(source, KIND)
     pair, *others = _built_in(str(source))
@@ -91,18 +154,25 @@ def _built_in(name: str) -> list[str]:
 
 def _read_netcdf(path: Path, units: str | None, source: str) -> CiaTable:
     dataset = read_dataset(path, KIND)
-    for axis, expected in (("wavenumber", ("cm-1", "cm^-1", "1/cm")), ("temperature", ("K", "kelvin"))):
-        if (
-            axis in dataset.coords
-            and (found := dataset[axis].attrs.get("units", expected[0])) not in expected
-        ):
-            raise InputError(f"{axis} is in {found!r}. Convert it to {expected[0]}.", path)
+    for axis, unit in (("wavenumber", "cm-1"), ("temperature", "K")):
+        if axis in dataset.coords and (found := str(dataset[axis].attrs.get("units", unit))) != unit:
+            try:
+                values = from_stated(dataset[axis].values, found, unit, axis)
+            except ValueError as error:
+                raise InputError(str(error), path) from None
+            dataset = dataset.assign_coords({axis: (dataset[axis].dims, values, {"units": unit})})
+    if "kind" not in dataset.attrs:
+        others = [str(name) for name in dataset.data_vars if name not in ("absorption", "standard_error")]
+        report_unused(path, others, "a CIA table has no use for them.")
+    # The table gets bare numbers, since the unit is settled below together with the option.
+    stated = str(dataset["absorption"].attrs.get("units", "cm5")) if "absorption" in dataset else ""
+    for name in dataset.data_vars:
+        dataset.variables[name].attrs.pop("units", None)
     try:
         table = CiaTable.from_dataset(dataset, source)
     except ValueError as error:
         raise InputError(str(error).removeprefix(f"{source}: "), path) from None
-    absorption = dataset["absorption"]
-    factor = factor_to_cm5(float(absorption.max()), str(absorption.attrs.get("units", "cm5")), units, path)
+    factor = factor_to_cm5(float(dataset["absorption"].max()), stated, units, path)
     if factor == 1:
         return table
     scaled = {
@@ -123,9 +193,18 @@ def check_destination(path: PathLike) -> None:
 def write_table(
     table: CiaTable, path: PathLike, component: str | None = None, *, step: float | None = None
 ) -> None:
-    """Write in the format that the suffix names: .cia, .tab, .csv or .nc.
+    """Write a CIA table to a file, which appears whole or not at all.
 
-    With no ``component``, netCDF gets them all and the other formats get the default one.
+    Parameters
+    ----------
+    table : CiaTable
+        The table.
+    path : path
+        Its suffix names the format: .cia, .csv or .nc, in cm5 molecule-2; or .tab, in cm-1 amagat-2.
+    component : str, optional
+        The one to write. Without it netCDF gets them all, and the other formats get the default one.
+    step : float, default 1
+        The wavenumber step of a .tab, in cm-1.
     """
     write_tables([table if component is None else table.select(component)], path, step=step)
 
@@ -133,7 +212,19 @@ def write_table(
 def write_tables(
     tables: Sequence[CiaTable], path: PathLike, component: str | None = None, *, step: float | None = None
 ) -> None:
-    """Write several pairs to one .cia, .tab or .csv. ``component`` applies to the tables that have it."""
+    """Write several pairs to one file, which appears whole or not at all.
+
+    Parameters
+    ----------
+    tables : sequence of CiaTable
+        One for each pair.
+    path : path
+        Its suffix names the format: .cia or .csv, in cm5 molecule-2; or .tab, in cm-1 amagat-2.
+    component : str, optional
+        Written for the tables that have it. The others give their default one.
+    step : float, default 1
+        The wavenumber step of a .tab, in cm-1.
+    """
     check_destination(path)
     if not tables or len({table.pair for table in tables}) < len(tables):
         raise InputError("needs one table for each pair, and at least one.", path)
@@ -145,7 +236,7 @@ def write_tables(
     if suffix == ".cia":
         write_cia(tables, path)
     elif suffix == ".tab":
-        write_tab(tables, path, step)
+        write_tab(tables, path, in_units(step, "cm-1", "step", width=True))
     elif suffix == ".csv":
         write_csv(tables, path)
     elif len(tables) > 1:

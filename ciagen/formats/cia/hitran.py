@@ -15,11 +15,12 @@ from ciagen.common.errors import DataWarning, InputError
 from ciagen.common.files import PathLike, atomic_path
 from ciagen.common.text import lines as text
 from ciagen.formats.cia.units import MAX_POINTS, MAX_SPECTRA, factor_to_cm5
-from ciagen.table import CiaTable, Isotherm, canonical_pair
+from ciagen.table import ONLY_COMPONENT, CiaTable, Isotherm, canonical_pair
 
 _GAS = r"(?:(?:n|e|eq|norm)-)?([A-Za-z][A-Za-z0-9]*)"  # H2 may be marked as normal or equilibrium
 _PAIR = re.compile(rf"\s*{_GAS}\s*-{{1,2}}\s*{_GAS}", re.IGNORECASE)
 _TOUCHING_MINUS = re.compile(r"(?<=\d)-(?=\d?\.\d)")
+_REFERENCE = re.compile(r"\s(\d{1,3})\s*$")  # the last field of a whole header
 _PAIR_WIDTH = 20
 _FIELD_ENDS = (0, 10, 20, 27, 34)  # first and last wavenumber, points, temperature; after the pair
 _NAMED_FIRST = ("CO2", "O2", "N2", "H2", "CH4")  # gives HITRAN's order in N2-CH4, N2-H2, CO2-CH4, H2-He
@@ -32,6 +33,58 @@ class _Block(NamedTuple):
     wavenumber: Array
     absorption: Array
     header: str
+    error: Array | None
+
+
+def table_of(pair: str, spectra: Sequence[Isotherm], labels: Sequence[object], path: PathLike) -> CiaTable:
+    """Group a file's spectra into bands. ``labels`` tell their sources apart, which must not interleave."""
+    ranges = [tuple(each.wavenumber[[0, -1]].round()) for each in spectra]
+    if len(set(labels)) == 1 and min(map(ranges.count, ranges)) > 1:
+        labels = ranges
+    sets: dict[object, list[int]] = {}
+    for index, label in enumerate(labels):
+        sets.setdefault(label, []).append(index)
+
+    def bands(indices: list[int]) -> tuple[tuple[Isotherm, ...], ...]:
+        # The table's own rule, applied to stand-ins that carry only their place in the list.
+        blocks = ((spectra[i].temperature, spectra[i].wavenumber[[0, -1]], [i, i]) for i in indices)
+        found = CiaTable.from_blocks(pair, blocks).bands
+        return tuple(
+            tuple(spectra[int(each.absorption[ONLY_COMPONENT][0])] for each in band) for band in found
+        )
+
+    parts = [band for indices in sets.values() for band in bands(indices)]
+    first: list[Sequence[Isotherm]] = []
+    behind = []
+    for part in sorted(parts, key=lambda band: band[0].temperature / band[-1].temperature):
+        rival = next((band for band in first if len(sets) > 1 and _interleave(band, part)), None)
+        if rival is None:
+            first.append(part)
+        else:
+            behind.append(part)
+            note = (
+                f"{path}: two sets of {pair} spectra overlap. That of {_extent(rival)} is used, as it spans more "
+                f"temperatures; that of {_extent(part)} serves only beyond its wavenumbers."
+            )
+            warnings.warn(note, DataWarning, stacklevel=4)
+    joined = bands([index for index, each in enumerate(spectra) if not any(each in band for band in behind)])
+    return CiaTable(pair, (*joined, *behind), next(iter(spectra[0].absorption)), Path(path).name)
+
+
+def _ends(band: Sequence[Isotherm]) -> tuple[float, float]:
+    return min(each.wavenumber[0] for each in band), max(each.wavenumber[-1] for each in band)
+
+
+def _interleave(one: Sequence[Isotherm], other: Sequence[Isotherm]) -> bool:
+    (low, high), (start, stop) = _ends(one), _ends(other)
+    shared = min(high, stop) - max(low, start) > 0.5 * min(high - low, stop - start)
+    return (
+        shared and one[0].temperature < other[-1].temperature and other[0].temperature < one[-1].temperature
+    )
+
+
+def _extent(band: Sequence[Isotherm]) -> str:
+    return "{:g}-{:g} K and {:g}-{:g} cm-1".format(band[0].temperature, band[-1].temperature, *_ends(band))
 
 
 def read_cia(path: PathLike, units: str | None = None) -> list[CiaTable]:
@@ -52,8 +105,17 @@ def read_cia(path: PathLike, units: str | None = None) -> list[CiaTable]:
     for pair, blocks in by_pair.items():
         stated = "amagat" if re.search(r"(amagat|amg)\^?-2", blocks[0].header, re.IGNORECASE) else "cm5"
         factor = factor_to_cm5(max(block.absorption.max() for block in blocks), stated, units, path)
-        spectra = [(block.temperature, block.wavenumber, block.absorption * factor) for block in blocks]
-        tables.append(CiaTable.from_blocks(pair, spectra, source=Path(path).name))
+        spectra = [
+            Isotherm(
+                block.temperature,
+                block.wavenumber,
+                {ONLY_COMPONENT: block.absorption * factor},
+                {} if block.error is None else {ONLY_COMPONENT: block.error * factor},
+            )
+            for block in blocks
+        ]
+        references = [_REFERENCE.findall(block.header) for block in blocks]
+        tables.append(table_of(pair, spectra, list(map(tuple, references)), path))
     return tables
 
 
@@ -115,7 +177,7 @@ def _read_block(lines: list[str], header_line: int, row_lines: list[int], path: 
     if len(row_lines) < points:
         last = row_lines[-1] if row_lines else header_line
         raise InputError(f"the block ends after {len(row_lines)} rows, but {announced}.", path, last)
-    wavenumbers, values = [], []
+    wavenumbers, values, errors = [], [], []
     for number in row_lines[:points]:
         line = lines[number - 1]
         fields = line.split()
@@ -123,6 +185,7 @@ def _read_block(lines: list[str], header_line: int, row_lines: list[int], path: 
             fields = _split_row(line, path, number)
         wavenumbers.append(fields[0])
         values.append(fields[1])
+        errors += fields[2:]
     wavenumber = text.parse_numbers(wavenumbers, path, row_lines[:points], "a wavenumber")
     absorption = text.parse_numbers(values, path, row_lines[:points], "an absorption coefficient")
     if len(row_lines) > points:
@@ -132,7 +195,8 @@ def _read_block(lines: list[str], header_line: int, row_lines: list[int], path: 
         text.check_last_field(values[-9:-1], values[-1], path, row_lines[-1])
     if wavenumber.min() < 0:
         raise InputError("has a negative wavenumber.", path, row_lines[wavenumber.argmin()])
-    return _Block(pair, temperature, wavenumber, absorption, header)
+    error = np.array(list(map(text.to_number, errors)), dtype=float) if len(errors) == points else None
+    return _Block(pair, temperature, wavenumber, absorption, header, error)
 
 
 def _split_row(line: str, path: PathLike, number: int) -> list[str]:

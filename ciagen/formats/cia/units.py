@@ -8,6 +8,7 @@ import warnings
 
 from ciagen.common.errors import DataWarning, InputError, unknown_name
 from ciagen.common.files import PathLike
+from ciagen.common.units.stated import from_stated, is_kind, is_unit
 from ciagen.table import AMAGAT_SQUARED
 
 MAX_POINTS = 2_000_000  # in one spectrum
@@ -29,8 +30,19 @@ def unit_name(unit: str, path: PathLike | None = None) -> str:
     raise InputError(unknown_name("CIA unit", unit, _FACTORS), path)
 
 
+def is_absorption_unit(unit: str) -> bool:
+    """Whether :func:`factor_to_cm5` understands a unit."""
+    try:
+        return is_kind(unit, "cm5") or bool(unit_name(unit))
+    except InputError:
+        return False
+
+
 def factor_to_cm5(peak: float, stated: str, asked: str | None, path: PathLike) -> float:
     """The factor to cm5 molecule-2 for a table with this largest value, or a refusal naming the option."""
+    if is_kind(stated, "cm5") and not any(is_unit(stated, each) for each in _IN_FULL.values()):
+        scale = float(from_stated(1, stated, "cm5", "absorption"))  # Such as 1e-6 cm-1 amagat-2.
+        return scale * factor_to_cm5(peak * scale, "cm5", None, path)
     stated = unit_name(stated, path)
     chosen = stated if asked is None else unit_name(asked)
     if peak <= 0:

@@ -46,9 +46,9 @@ def download(
 
 @app.command(epilog=examples("titanrt data show mine.csv --units nW/cm2/sr/cm-1"))
 def show(
-    file: Annotated[Path, typer.Argument(help="A spectrum, an atmosphere or a CIA table.")],
+    file: Annotated[Path, typer.Argument(help="A spectrum, an atmosphere, a CIA table or a line list.")],
     kind: Annotated[
-        str | None, typer.Option(help="spectrum, atmosphere or cia, where the file does not show it.")
+        str | None, typer.Option(help="spectrum, atmosphere, cia or lines, where the file does not show it.")
     ] = None,
     units: Annotated[str | None, typer.Option(help="Unit of radiance, or K.")] = None,
     spectral_units: Annotated[str | None, typer.Option(help="cm-1, um, GHz...")] = None,
@@ -57,16 +57,18 @@ def show(
     fraction_units: Annotated[str | None, typer.Option(help="fraction, percent, ppm or ppb.")] = None,
     cia_units: Annotated[str | None, typer.Option(help="cm5, amagat or m5.")] = None,
     cia_step: Annotated[float | None, typer.Option(help="Wavenumber step of a .tab, in cm-1.")] = None,
+    body: Annotated[str | None, typer.Option(help="The planet, if it is not Titan.")] = None,
 ) -> None:
     """Read a file and print what was understood, to check it before a long run."""
     from titanrt.formats.describe import describe
 
     options: dict[str, dict[str, Any]] = {
-        "spectrum": {"units": units, "spectral_units": spectral_units},
+        "spectrum": {"units": units, "spectral_units": spectral_units, "body": body},
         "atmosphere": {
             "pressure_units": pressure_units,
             "altitude_units": altitude_units,
             "fraction_units": fraction_units,
+            "body": body,
         },
         "cia": {"units": cia_units, "step": cia_step},
     }

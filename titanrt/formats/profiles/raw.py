@@ -13,19 +13,22 @@ from scipy import constants
 
 from ciagen.common.arrays import Array
 from ciagen.common.errors import DataWarning, InputError
-from titanrt.atmosphere.bodies import TITAN
+from ciagen.common.units.stated import USUAL, from_stated, is_kind, is_unit
+from titanrt.atmosphere.bodies import BODIES, TITAN, find_body
 from titanrt.atmosphere.profiles import Atmosphere
-from titanrt.formats import units
+from titanrt.formats.gases import titan_doubt
 
 MAX_LEVELS = 200_000
-HUYGENS_SURFACE_PRESSURE = 146_700.0  # Pa (Fulchignoni et al. 2005)
+BODY_UNITS = {"surface_temperature": "K", "surface_emissivity": "1", "radius": "km", "gravity": "m s-2"}
 
 _TITAN_SURFACE_PRESSURES = (1e5, 2.5e5)  # Pa
 _TITAN_TEMPERATURES = (40.0, 400.0)  # K
 _TITAN_HEIGHTS = (10.0, 2000.0)  # km, from the lowest level to the highest
-_MOST_METHANE = 0.2
+_ABOVE_THE_GROUND = 1.3e5  # Pa; Titan's highest peaks are below this level
+_MOST_METHANE = 0.2  # below the homopause
+_HOMOPAUSE = {"pressure": 0.01, "altitude": 700.0}  # Pa and km; on the low side
+_TALLEST_SCALE_HEIGHT = 1000.0  # km; a larger number is in metres
 _JITTER = 0.02  # in ln p: a measured profile may step back this far, and a mistyped one steps further
-_CELSIUS = ("c", "degc", "\u00b0c", "celsius")
 
 
 class Column(NamedTuple):
@@ -41,7 +44,9 @@ class RawProfile:
     altitude: Column | None = None
     gases: Mapping[str, Column] = field(default_factory=dict)
     lines: Sequence[int] | None = None
-    body: Mapping[str, float] = field(default_factory=dict)  # further fields of Atmosphere
+    body: Mapping[str, Any] = field(default_factory=dict)  # further fields of Atmosphere
+    body_name: str | None = None
+    surface_pressure: float | None = None
 
     def error(self, message: str, level: int | None = None) -> InputError:
         line = None if level is None or self.lines is None else self.lines[level]
@@ -55,38 +60,103 @@ class ProfileOptions:
     fraction_units: str | None = None
     surface_pressure: float | None = None
     body: Mapping[str, float] = field(default_factory=dict)
+    body_name: str | None = None
+
+
+def is_body(name: str) -> bool:
+    """Whether a body's radius and gravity are built in."""
+    return name.strip().lower() in BODIES
 
 
 def finish(parts: Sequence[RawProfile], options: ProfileOptions) -> Atmosphere:
     """Convert the parts of one profile, join them and check the whole."""
-    body: dict[str, Any] = {**parts[0].body, **options.body}
-    is_titan = TITAN.has_radius(body.get("radius", TITAN.radius))
     notes: list[str] = []
+    body = _body(parts[0], options, notes)
+    is_titan = TITAN.has_radius(body.get("radius", TITAN.radius))
+    _unused_options(parts, options, notes)
     converted = [_convert(part, options, is_titan, notes) for part in parts]
     lowest, levels = _join(parts, converted)
     if is_titan:
-        _check_surface(lowest, levels, options, notes)
+        _check_surface(lowest, levels, notes)
     gases = {gas: levels[gas] for gas in levels if gas not in ("pressure", "altitude", "temperature")}
     try:
         if "pressure" in levels:
             atmosphere = Atmosphere(levels["pressure"], levels["temperature"], gases, **body)
+            _check_altitudes(atmosphere, levels, notes)
         else:
-            if options.surface_pressure is None and not is_titan:
+            surface = options.surface_pressure or lowest.surface_pressure
+            if surface is None and not is_titan:
                 raise InputError("has no pressures. Give surface_pressure=, in Pa.")
-            if options.surface_pressure is None:
+            if surface is None:
                 notes.append(
-                    f"has no pressures; they are hydrostatic from Huygens's {HUYGENS_SURFACE_PRESSURE:g} Pa. "
+                    f"has no pressures; they are hydrostatic from Huygens's {TITAN.surface_pressure:g} Pa. "
                     "A pressure column, or surface_pressure=, settles it."
                 )
-            surface = options.surface_pressure or HUYGENS_SURFACE_PRESSURE
             atmosphere = Atmosphere.from_altitude(
-                levels["altitude"], levels["temperature"], surface, mole_fractions=gases, **body
+                levels["altitude"],
+                levels["temperature"],
+                surface or TITAN.surface_pressure,
+                mole_fractions=gases,
+                **body,
             )
     except InputError as error:
         raise lowest.error(str(error)) from None
+    for gas, fraction in atmosphere.mole_fractions.items() if is_titan else ():
+        if doubt := titan_doubt(gas, fraction, atmosphere.pressure):
+            notes.append(f"{doubt} State its unit, as in '{gas} (ppm)', or give --fraction-units.")
     for note in dict.fromkeys(notes):
         warnings.warn(f"{' and '.join(str(part.path) for part in parts)}: {note}", DataWarning, stacklevel=3)
     return atmosphere
+
+
+def _body(raw: RawProfile, options: ProfileOptions, notes: list[str]) -> dict[str, Any]:
+    """The fields of Atmosphere. Numbers overrule a name, and options overrule the file."""
+
+    def sizes(name: str | None) -> dict[str, float]:
+        return {"radius": find_body(name).radius, "gravity": find_body(name).gravity} if name else {}
+
+    asked = sizes(options.body_name) | dict(options.body)
+    stated = {**sizes(raw.body_name if is_body(raw.body_name or "") else None), **raw.body}
+    body = stated | asked
+    if raw.body_name and not {"radius", "gravity"} <= body.keys():
+        raise raw.error(
+            f"is for {raw.body_name!r}, which is none of {', '.join(map(str.capitalize, BODIES))}. State its "
+            "size too, as in '# radius: 3390 km' and '# gravity: 3.7 m s-2' (radius=, gravity=)."
+        )
+    if "gravity" not in body and not TITAN.has_radius(body.get("radius", TITAN.radius)):
+        raise raw.error("states a radius that is not Titan's, and no gravity. Add '# gravity: ... m s-2'.")
+    if asked and "radius" in stated and abs(stated["radius"] / asked["radius"] - 1) > 0.1:
+        notes.append(
+            f"its radius of {stated['radius']:g} km is ignored for {asked['radius']:g} km, as asked."
+        )
+    return body
+
+
+def _unused_options(parts: Sequence[RawProfile], options: ProfileOptions, notes: list[str]) -> None:
+    has_pressure = any(part.pressure for part in parts)
+    if options.pressure_units and not has_pressure:
+        notes.append("has no pressures, so --pressure-units is not used.")
+    if options.altitude_units and not any(part.altitude for part in parts):
+        notes.append("has no altitudes, so --altitude-units is not used.")
+    if options.fraction_units and all(gas.unit for part in parts for gas in part.gases.values()):
+        notes.append("has no gas without a unit of its own, so --fraction-units is not used.")
+    if has_pressure and options.surface_pressure is not None:
+        notes.append("has its own pressures, which are used in place of surface_pressure.")
+
+
+def _check_altitudes(atmosphere: Atmosphere, levels: dict[str, Array], notes: list[str]) -> None:
+    """Altitudes are computed from the pressures. A file's own should agree, or some unit is wrong."""
+    known = np.flatnonzero(np.isfinite(levels.get("altitude", np.empty(0))))
+    if known.size > 1:
+        middle = known[known.size // 2]
+        stated, computed = (
+            each[middle] - each[known[0]] for each in (levels["altitude"], atmosphere.altitude)
+        )
+        if abs(stated - computed) > 0.3 * computed:
+            notes.append(
+                f"its altitudes are ignored, and disagree with hydrostatic balance: {stated:.4g} km against "
+                f"{computed:.4g} km at {levels['pressure'][middle]:.3g} Pa. Check the units and the body."
+            )
 
 
 def _convert(raw: RawProfile, options: ProfileOptions, is_titan: bool, notes: list[str]) -> dict[str, Array]:
@@ -95,15 +165,20 @@ def _convert(raw: RawProfile, options: ProfileOptions, is_titan: bool, notes: li
         raise raw.error(f"has more than {MAX_LEVELS:,} levels, the limit. Thin them out.")
     levels = {"temperature": _kelvin(raw, is_titan)}
     if raw.pressure is not None:
-        unit = _unit(raw, raw.pressure, options.pressure_units, "pressure", notes)
-        levels["pressure"] = raw.pressure.values * units.PRESSURES[unit]
+        levels["pressure"] = _in_unit(raw, raw.pressure, options.pressure_units, "pressure", notes)
         if (impossible := np.flatnonzero(levels["pressure"] <= 0)).size:
             raise raw.error(
                 "a pressure must be positive. Was it written with too few decimals?", impossible[0]
             )
     if raw.altitude is not None and (raw.pressure is None or raw.altitude.unit or options.altitude_units):
-        unit = _unit(raw, raw.altitude, options.altitude_units, "altitude", notes)
-        levels["altitude"] = raw.altitude.values * units.ALTITUDES[unit]
+        levels["altitude"] = _in_unit(raw, raw.altitude, options.altitude_units, "altitude", notes)
+    elif raw.altitude is not None:  # The pressures show whether it is in km or in m.
+        both = np.isfinite(raw.altitude.values + levels["pressure"])
+        spans = [
+            np.ptp(each[both]) if both.any() else 0
+            for each in (raw.altitude.values, np.log(levels["pressure"]))
+        ]
+        levels["altitude"] = raw.altitude.values / (1e3 if spans[0] > _TALLEST_SCALE_HEIGHT * spans[1] else 1)
     vertical = "pressure" if "pressure" in levels else "altitude"
     rows = np.flatnonzero(np.isfinite(levels["temperature"]) & np.isfinite(levels[vertical]))
     if rows.size < 2:
@@ -112,9 +187,9 @@ def _convert(raw: RawProfile, options: ProfileOptions, is_titan: bool, notes: li
         notes.append(f"{skipped} levels with no temperature or {vertical} are left out.")
     height = -np.log(levels["pressure"]) if vertical == "pressure" else levels["altitude"]
     rows = _upwards(raw, height, rows, vertical, notes)
-    levels = {name: values[rows] for name, values in levels.items()}
-    for gas, column in raw.gases.items():
-        fraction = _mole_fraction(raw, gas, column, options.fraction_units, is_titan, notes)[rows]
+    every_row, levels = levels, {name: values[rows] for name, values in levels.items()}
+    for gas in raw.gases:
+        fraction = _mole_fraction(raw, gas, every_row, options.fraction_units, is_titan)[rows]
         known = np.isfinite(fraction)
         if known.any():
             levels[gas] = np.interp(height[rows], height[rows][known], fraction[known])
@@ -124,54 +199,56 @@ def _convert(raw: RawProfile, options: ProfileOptions, is_titan: bool, notes: li
     return levels
 
 
-def _unit(raw: RawProfile, column: Column, asked: str | None, quantity: str, notes: list[str]) -> str:
-    table = units.PRESSURES if quantity == "pressure" else units.ALTITUDES
+def _in_unit(raw: RawProfile, column: Column, asked: str | None, quantity: str, notes: list[str]) -> Array:
+    own = "Pa" if quantity == "pressure" else "km"
     option = f"--{quantity}-units ({quantity}_units=)"
+    if not (asked or column.unit):
+        notes.append(f"states no unit of {quantity}; {own} is assumed. {option} settles it.")
+    elif asked and column.unit and not is_unit(asked, column.unit):
+        notes.append(f"{quantity} is read in {asked}, as asked, although the file states {column.unit!r}.")
     try:
-        unit = units.unit_name(asked or column.unit or next(iter(table)), table, quantity)
+        return from_stated(column.values, asked or column.unit or own, own, quantity)
     except InputError as error:
         raise raw.error(f"{error} Give it in the header or with {option}.") from None
-    if not (asked or column.unit):
-        notes.append(f"states no unit of {quantity}; {unit} is assumed. {option} settles it.")
-    elif asked and column.unit and table.get(units.find_unit(column.unit, table) or "") != table[unit]:
-        notes.append(f"{quantity} is read in {unit}, as asked, although the file states {column.unit!r}.")
-    return unit
 
 
 def _kelvin(raw: RawProfile, is_titan: bool) -> Array:
-    values, unit = raw.temperature
-    if units.spelling(unit) in _CELSIUS:
-        values = values + constants.zero_Celsius
-    elif unit and not units.is_kelvin(unit):
-        raise raw.error(f"unknown unit of temperature {unit!r}. Use K or degC.")
+    try:
+        values = from_stated(raw.temperature.values, raw.temperature.unit or "K", "K", "temperature")
+    except InputError as error:
+        raise raw.error(str(error)) from None
     low, high = _TITAN_TEMPERATURES if is_titan else (0.0, np.inf)
     if (odd := np.flatnonzero((values <= low) | (values > high))).size:
         found = f"a temperature of {values[odd[0]]:g} K is outside {low:g}-{high:g} K."
-        remedy = (
-            "Check the column and its unit, mark gaps with NaN, or give another body's radius= and gravity=."
-        )
+        remedy = "Check the column and its unit, mark gaps with NaN, or state another body, as in '# body: Saturn'."
         raise raw.error(f"{found} {remedy}", odd[0])
     return values
 
 
 def _mole_fraction(
-    raw: RawProfile, gas: str, column: Column, asked: str | None, is_titan: bool, notes: list[str]
+    raw: RawProfile, gas: str, levels: dict[str, Array], asked: str | None, is_titan: bool
 ) -> Array:
     """The option serves columns with no unit of their own, since each gas may have another."""
+    values, unit = raw.gases[gas]
     try:
-        unit = units.unit_name(column.unit or asked or "fraction", units.FRACTIONS, f"{gas} abundance")
+        if is_kind(unit, "m-3") and "pressure" in levels:
+            density = levels["pressure"] / (constants.k * levels["temperature"])
+            fraction = from_stated(values, unit, "m-3", f"{gas} density") / density
+        else:
+            fraction = from_stated(values, unit or asked or "1", "1", f"{gas} abundance")
     except InputError as error:
         raise raw.error(str(error)) from None
-    fraction = column.values * units.FRACTIONS[unit]
-    most = _MOST_METHANE if is_titan and gas != "N2" else 1.0
+    if "pressure" in levels:
+        is_mixed = levels["pressure"] > _HOMOPAUSE["pressure"]
+    else:
+        is_mixed = levels["altitude"] < _HOMOPAUSE["altitude"]
+    most = np.where(is_mixed & is_titan & (gas != "N2"), _MOST_METHANE, 1.0)
     if (odd := np.flatnonzero((fraction < 0) | (fraction > most))).size:
         raise raw.error(
-            f"a mole fraction of {fraction[odd[0]]:g} for {gas} is outside 0-{most:g}. State the unit, as in "
-            f"'{gas} (ppm)', or give --fraction-units (fraction_units=) as percent, ppm or ppb.",
+            f"a mole fraction of {fraction[odd[0]]:g} for {gas} is outside 0-{most[odd[0]]:g}. State the unit, "
+            f"as in '{gas} (ppm)', or give --fraction-units (fraction_units=) as percent, ppm or ppb.",
             odd[0],
         )
-    if not (column.unit or asked) and is_titan and gas not in ("N2", "CH4") and (fraction > 0.02).any():
-        notes.append(f"{gas} has no unit, and is very high as a mole fraction. --fraction-units settles it.")
     return fraction
 
 
@@ -211,9 +288,7 @@ def _join(
     return parts[order[0]], joined
 
 
-def _check_surface(
-    raw: RawProfile, levels: dict[str, Array], options: ProfileOptions, notes: list[str]
-) -> None:
+def _check_surface(raw: RawProfile, levels: dict[str, Array], notes: list[str]) -> None:
     altitude = levels.get("altitude")
     if raw.pressure is None:
         assert altitude is not None
@@ -221,7 +296,8 @@ def _check_surface(
         if not low <= np.ptp(altitude) <= high:
             found = f"spans {np.ptp(altitude):g} km of altitude, outside {low:g}-{high:g} km."
             raise raw.error(f"{found} --altitude-units (altitude_units=) takes km or m.")
-    if altitude is not None and altitude[0] > 2 and (raw.pressure is None or levels["pressure"][0] < 1.3e5):
+    is_aloft = raw.pressure is None or levels["pressure"][0] < _ABOVE_THE_GROUND
+    if altitude is not None and altitude[0] > 2 and is_aloft:
         raise raw.error(
             f"starts at an altitude of {altitude[0]:g} km and does not reach the surface. Give the lower "
             "part too, as with HASI's descent and entry files, or check --altitude-units."
@@ -230,7 +306,9 @@ def _check_surface(
         low, high = _TITAN_SURFACE_PRESSURES
         if not low <= levels["pressure"][0] <= high:
             written = np.nanmax(raw.pressure.values)
-            fitting = [name for name, size in units.PRESSURES.items() if low <= written * size <= high]
+            fitting = [
+                name for name in USUAL["Pa"] if low <= from_stated(written, name, "Pa", "pressure") <= high
+            ]
             choices = " or ".join(f"--pressure-units {name}" for name in fitting[:2])
             remedy = (
                 f"It would fit with {choices}"
@@ -239,8 +317,11 @@ def _check_surface(
             )
             raise raw.error(
                 f"its highest pressure, {written:g}, reads as {levels['pressure'][0]:g} Pa, but Titan's "
-                f"surface is near {HUYGENS_SURFACE_PRESSURE:g} Pa. {remedy} (pressure_units=). "
-                "For another body give radius= and gravity=."
+                f"surface is near {TITAN.surface_pressure:g} Pa. {remedy} (pressure_units=). "
+                "State another body as in '# body: Saturn' (body=)."
             )
-        if options.surface_pressure is not None:
-            notes.append("has its own pressures, which are used in place of surface_pressure.")
+        if is_aloft and (altitude is None or np.isnan(altitude[0])):
+            notes.append(
+                f"its highest pressure is {levels['pressure'][0]:g} Pa, so it does not reach the surface, near "
+                f"{TITAN.surface_pressure:g} Pa. Its lowest level is taken as the surface."
+            )

@@ -11,10 +11,11 @@ from ciagen.common.arrays import Array
 from ciagen.common.errors import DataWarning, InputError
 from ciagen.common.text.lines import to_number
 from ciagen.common.text.records import Records
-from titanrt.formats.gases import NEMESIS_GASES
+from titanrt.atmosphere.gases import NEMESIS_GASES, molar_mass
 from titanrt.formats.profiles.raw import MAX_LEVELS, Column, RawProfile
 
-_TITAN = 11
+_PLANETS = {5: "Jupiter", 6: "Saturn", 7: "Uranus", 8: "Neptune", 11: "Titan"}  # as archNEMESIS 1.1 has them
+_ISOTOPOLOGUES = {(6, 2): "13CH4", (6, 3): "CH3D"}  # for messages
 _SCALED_TO_ONE = 1  # the AMFORM under which mole fractions are normalised
 _MAX_GASES = 500
 _MAX_LATITUDES = 1000
@@ -38,31 +39,35 @@ def read_ref(path: Path, latitude: float | None, body_is_given: bool) -> RawProf
 def _read_profile(records: Records, form: int, body_is_given: bool) -> tuple[float, RawProfile]:
     fields = records.take("planet, latitude, levels, gases and perhaps molecular weight", 4, 5)
     planet = records.count(fields[0], "the planet", 1000)
-    if planet != _TITAN and not body_is_given:
-        complaint = (
-            f"is for planet {planet}, and Titan is {_TITAN}. For another body give radius= and gravity=."
-        )
+    if planet not in _PLANETS and not body_is_given:
+        known = ", ".join(f"{name} is {number}" for number, name in _PLANETS.items())
+        complaint = f"is for planet {planet}. {known}. For another body give radius= and gravity=."
         raise InputError(complaint, records.path, records.line)
+    first_line = records.line
     latitude = records.number(fields[1], "the latitude")
     levels = records.count(fields[2], "the number of levels", MAX_LEVELS, least=2)
-    identifiers = [
-        records.count(records.take("a gas and its isotopologue", 2)[0], "the gas", 10_000)
-        for _ in range(records.count(fields[3], "the number of gases", _MAX_GASES, least=0))
-    ]
+    species = []
+    for _ in range(records.count(fields[3], "the number of gases", _MAX_GASES, least=0)):
+        number, form_number = records.take("a gas and its isotopologue", 2)
+        species.append(
+            (
+                records.count(number, "the gas", 10_000),
+                records.count(form_number, "the isotopologue", 1000, 0),
+            )
+        )
     while (title := records.peek()) and all(to_number(field) is None for field in title[:2]):
         records.take("the title")
-    layout = f"km, atm, K and {len(identifiers)} mole fractions"
-    rows, lines = records.take_rows(levels, 3 + len(identifiers), layout, wrap=True)
+    layout = f"km, atm, K and {len(species)} mole fractions"
+    rows, lines = records.take_rows(levels, 3 + len(species), layout, wrap=True)
     fractions, total = rows[:, 3:], rows[:, 3:].sum(axis=1, keepdims=True)
     if form == _SCALED_TO_ONE and (total > 0).all():
         fractions = fractions / total
-    gases: dict[str, Array] = {}
-    for identifier, fraction in zip(identifiers, fractions.T, strict=True):
-        if gas := NEMESIS_GASES.get(identifier):
-            gases[gas] = gases.get(gas, np.zeros(levels)) + fraction
-    if unknown := sorted(set(identifiers) - set(NEMESIS_GASES)):
-        note = f"{records.path}: gases {', '.join(map(str, unknown))} are not known here, and are left out."
-        warnings.warn(note, DataWarning, stacklevel=4)
+    gases = _gases(records, species, fractions)
+    if planet in _PLANETS and planet != 11 and not body_is_given and np.max(gases.get("N2", 0)) > 0.5:
+        complaint = f"is for planet {planet}, {_PLANETS[planet]}, but its air is mostly N2. Titan is 11."
+        raise InputError(complaint, records.path, first_line)
+    if form == 0 and fields[4:]:
+        _check_weight(records, records.number(fields[4], "the molecular weight"), gases)
     return latitude, RawProfile(
         Path(records.path),
         Column(rows[:, 2], "K"),
@@ -70,4 +75,39 @@ def _read_profile(records: Records, form: int, body_is_given: bool) -> tuple[flo
         Column(rows[:, 0], "km"),
         {gas: Column(fraction, "fraction") for gas, fraction in gases.items()},
         lines,
+        body_name=_PLANETS.get(planet),
     )
+
+
+def _gases(records: Records, species: list[tuple[int, int]], fractions: Array) -> dict[str, Array]:
+    """Isotopologue 0 is all of a gas and 1 is nearly all. The rarer ones alone say nothing of its amount."""
+    gases: dict[str, Array] = {}
+    for (number, form), fraction in zip(species, fractions.T, strict=True):
+        if not (gas := NEMESIS_GASES.get(number)):
+            continue
+        if (number, 0) in species or (number, 1) in species:
+            gases[gas] = gases.get(gas, 0) + fraction
+        else:
+            name = f" ({_ISOTOPOLOGUES[number, form]})" if (number, form) in _ISOTOPOLOGUES else ""
+            _warn(
+                records,
+                f"isotopologue {form}{name} of {gas} comes without the main one, and is left out. "
+                f"Add gas {number} with isotopologue 0 or 1.",
+            )
+    if unknown := sorted({number for number, _ in species} - set(NEMESIS_GASES)):
+        _warn(records, f"gases {', '.join(map(str, unknown))} are not known here, and are left out.")
+    return gases
+
+
+def _check_weight(records: Records, stated: float, gases: dict[str, Array]) -> None:
+    share = sum(x.mean() for x in gases.values())
+    if share > 0.9:
+        weight = 1e3 * sum(x.mean() * (molar_mass(gas) or 0) for gas, x in gases.items()) / share
+        if abs(weight - stated) > 0.05 * weight:
+            _warn(
+                records, f"its molecular weight of {stated:g} is ignored for that of its gases, {weight:.4g}."
+            )
+
+
+def _warn(records: Records, message: str) -> None:
+    warnings.warn(f"{records.path}: {message}", DataWarning, stacklevel=6)

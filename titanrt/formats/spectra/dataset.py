@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,22 +12,41 @@ import xarray as xr
 
 from ciagen.common.arrays import Array
 from ciagen.common.errors import InputError
+from ciagen.common.text.headings import report_unused, statements
 from ciagen.common.text.lines import one_line
-from titanrt.formats.spectra.raw import MAX_VIEWS, RawSpectrum
+from ciagen.common.units.stated import from_stated
+from titanrt.formats.spectra.raw import (
+    FACTS,
+    MAX_VIEWS,
+    RawSpectrum,
+    has_own_weights,
+    stated_view,
+    weighted_view,
+)
+from titanrt.formats.spectra.text.columns import implied_unit, role_of
 from titanrt.observation.geometry import Ray, View
 from titanrt.observation.spectrum import Spectrum
 from titanrt.planck import RADIANCE_UNITS
 
 KIND = "spectrum"
+FORMAT_VERSION = 2  # It adds total_weight. A file that needs none is written as version 1.
 MAX_CELLS = 50_000_000  # views times channels
 
 _RAY_FIELDS = {"emission_angle": "degree", "tangent_altitude": "km", "weight": "1"}
+_UNITS = {"emission_angle": "deg", "tangent_altitude": "km", "field_of_view": "km", **FACTS}
+_PROVENANCE = "provenance_"
+_OTHERS = ("scatter", "resolution", "name", "simulated", "error_assumed", "total_weight", "label")
 
 
-def from_dataset(dataset: xr.Dataset) -> list[RawSpectrum]:
-    """The views of a model's result, of a file of ours, or of another program's with the same names."""
+def from_dataset(dataset: xr.Dataset, path: Path) -> list[RawSpectrum]:
+    """The views of a model's result, of a file of ours, or of another program's with the usual names."""
+    is_ours = dataset.attrs.get("kind") == KIND or "cia_tables" in dataset.attrs
+    originals = {} if is_ours else _synonyms(dataset)
+    dataset = dataset.rename({original: name for name, original in originals.items()})
     quantity = next((name for name in ("radiance", "brightness_temperature") if name in dataset), None)
-    axis = next((name for name in ("wavenumber", "wavelength") if name in dataset.variables), None)
+    axis = next(
+        (name for name in ("wavenumber", "wavelength", "frequency") if name in dataset.variables), None
+    )
     if quantity is None or axis is None or dataset[axis].ndim != 1:
         raise InputError(
             "needs radiance or brightness_temperature against wavenumber or wavelength. "
@@ -35,78 +56,133 @@ def from_dataset(dataset: xr.Dataset) -> list[RawSpectrum]:
     others = [dimension for dimension in dataset[quantity].dims if dimension != channel]
     if len(others) > 1 or channel not in dataset[quantity].dims:
         raise InputError(f"{quantity} must lie on (view, {axis}), and is on {dataset[quantity].dims}.")
-    if axis == "wavelength" and "units" not in dataset[axis].attrs:
-        raise InputError("wavelength needs a 'units' attribute, such as 'um'.")
+    if axis != "wavenumber" and not _unit(dataset[axis]):
+        raise InputError(f"{axis} needs a 'units' attribute, such as 'um' or 'GHz'.")
     if others and not 1 <= dataset.sizes[others[0]] <= MAX_VIEWS:
         raise InputError(f"has {dataset.sizes[others[0]]:,} views. The limits are 1 and {MAX_VIEWS:,}.")
     views = [dataset.isel({others[0]: i}) for i in range(dataset.sizes[others[0]])] if others else [dataset]
-    try:
-        return [_one_view(view, axis, quantity) for view in views]
-    except InputError:
-        raise
-    except (TypeError, ValueError) as error:
-        raise InputError(f"has a variable of the wrong type or shape ({error}).") from None
-
-
-def _one_view(dataset: xr.Dataset, axis: str, quantity: str) -> RawSpectrum:
-    def fact(name: str) -> Any:
-        value = dataset[name].values if name in dataset.variables else dataset.attrs.get(name)
-        value = None if value is None else np.asarray(value).item()
-        return None if isinstance(value, float) and np.isnan(value) else value
-
-    def column(name: str | None) -> Array:
-        return dataset[name].broadcast_like(dataset[axis]).values.astype(float).reshape(held.shape)[held]
-
-    def unit(name: str | None) -> str:
-        return str(dataset[name].attrs.get("units", "")) if name else ""
-
-    held = dataset[quantity].notnull().values  # Views on different channels pad one another.
     error = next(
         (name for name in ("error", f"{quantity}_error", "noise", "uncertainty") if name in dataset), None
     )
-    has_scatter = "scatter" in dataset and bool(dataset["scatter"].notnull().any())
-    numbers = {"latitude": float, "longitude": float, "count": int, "name": str}
-    details = {name: kind(fact(name)) for name, kind in numbers.items() if fact(name) not in (None, "")}
-    details |= {
-        name: fact(name) not in (None, 0, "0", "no", "false") for name in ("simulated", "error_assumed")
+    error_unit = ""
+    if error:
+        value_unit = _unit(dataset[quantity]) or "K" * (quantity != "radiance")
+        error_unit = _unit(dataset[error]) or implied_unit(path, originals.get(error, error), value_unit)
+    if not is_ours:
+        used = {axis, quantity, error, "brightness_temperature", *_UNITS, *_OTHERS, *dataset.dims}
+        left = [str(name) for name in dataset.variables if name not in used]
+        left = [originals.get(name, name) for name in left if not name.startswith(("ray_", _PROVENANCE))]
+        report_unused(path, left, "a spectrum has no use for them.")
+    try:
+        return [
+            replace(_one_view(view, axis, quantity, error, is_ours), error_unit=error_unit) for view in views
+        ]
+    except InputError:
+        raise
+    except (TypeError, ValueError) as problem:
+        raise InputError(f"has a variable of the wrong type or shape ({problem}).") from None
+
+
+def _synonyms(dataset: xr.Dataset) -> dict[str, str]:
+    """The variables that stand for ours under a name that a text table could have, by our name."""
+    found: dict[str, list[str]] = {}
+    for name in map(str, dataset.variables):
+        role = role_of(name)
+        if role and role != "view" and role not in dataset.variables and role not in dataset.dims:
+            found.setdefault(role, []).append(name)
+    return {role: names[0] for role, names in found.items() if len(names) == 1}
+
+
+def _unit(variable: xr.DataArray) -> str:
+    return next((str(text) for key, text in variable.attrs.items() if key.lower() in ("units", "unit")), "")
+
+
+def _fact(dataset: xr.Dataset, name: str) -> tuple[Any, str]:
+    """One value, from a variable or an attribute, and the unit stated with it."""
+    if name in dataset.variables:
+        values, unit = np.ravel(dataset[name].values), _unit(dataset[name])
+    else:
+        values = np.ravel(dataset.attrs.get(name, []))
+        unit = str(dataset.attrs.get(f"{name}_units", dataset.attrs.get(f"{name}_unit", "")))
+    if np.unique(values).size > 1:
+        raise InputError(f"{name} must be one value for each view, and has {np.unique(values).size}.")
+    value = values[:1].tolist()[0] if values.size else None
+    if isinstance(value, str) and name in (*_UNITS, "resolution") and (said := statements(f"it: {value}")):
+        value, unit = said[0].value, said[0].unit or unit
+    return None if value == "" or (isinstance(value, float) and np.isnan(value)) else value, unit
+
+
+def _one_view(dataset: xr.Dataset, axis: str, quantity: str, error: str | None, is_ours: bool) -> RawSpectrum:
+    def column(name: str) -> Array:
+        return dataset[name].broadcast_like(dataset[axis]).values.astype(float).reshape(held.shape)[held]
+
+    held = dataset[quantity].notnull().values  # Views on different channels pad one another.
+    numbers = {}
+    for name, wanted in _UNITS.items():
+        value, unit = _fact(dataset, name)
+        if value is not None:
+            numbers[name] = float(
+                from_stated(float(value), wanted if name == "count" else unit or wanted, wanted, name)
+            )
+    details: dict[str, Any] = {name: numbers[name] for name in FACTS if name in numbers}
+    details |= {"count": int(numbers["count"])} if "count" in numbers else {}
+    details |= {"name": str(name)} if (name := _fact(dataset, "name")[0]) else {}
+    for flag in ("simulated", "error_assumed"):
+        details[flag] = _fact(dataset, flag)[0] not in (None, 0, "0", "no", "false")
+    details["provenance"] = {
+        str(key).removeprefix(_PROVENANCE): text
+        for key in dataset.variables
+        if str(key).startswith(_PROVENANCE) and (text := _fact(dataset, str(key))[0])
     }
+    view = _rays(dataset) or stated_view(
+        *map(numbers.get, ("emission_angle", "tangent_altitude", "field_of_view"))
+    )
+    has_scatter = "scatter" in dataset and bool(dataset["scatter"].notnull().any())
+    has_both = quantity == "radiance" and "brightness_temperature" in dataset and not is_ours
+    resolution, resolution_unit = _fact(dataset, "resolution")
     return RawSpectrum(
         column(axis),
         column(quantity),
         column(error) if error else None,
         column("scatter") if has_scatter else None,
-        unit(axis),
-        unit(quantity) or ("K" if quantity == "brightness_temperature" else ""),
-        unit(error),
-        view=_view(dataset, fact("emission_angle"), fact("tangent_altitude")),
-        resolution=None if fact("resolution") is None else float(fact("resolution")),
+        _unit(dataset[axis]),
+        _unit(dataset[quantity]) or ("K" if quantity == "brightness_temperature" else ""),
+        view=replace(view, beam_assumed=False) if view and is_ours else view,
+        resolution=None if resolution is None else float(resolution),
         details=details,
+        resolution_unit=resolution_unit,
+        scatter_unit=_unit(dataset["scatter"]) if has_scatter else "",
+        kelvin=column("brightness_temperature") if has_both else None,
     )
 
 
-def _view(dataset: xr.Dataset, angle: float | None, altitude: float | None) -> View | None:
-    if all(f"ray_{name}" in dataset.variables for name in _RAY_FIELDS):
-        table = np.column_stack([dataset[f"ray_{name}"].values for name in _RAY_FIELDS]).tolist()
-        rays = [
-            Ray(None, height, weight) if np.isnan(slant) else Ray(slant, None, weight)
-            for slant, height, weight in table
-            if np.isfinite(weight)
-        ]
-        return View(rays) if rays else None
-    if altitude is not None and (angle is None or altitude > 0):
-        return View.limb(altitude)
-    return None if angle is None else View.slant(angle)
+def _rays(dataset: xr.Dataset) -> View | None:
+    if not all(f"ray_{name}" in dataset.variables for name in _RAY_FIELDS):
+        return None
+    columns = [
+        from_stated(dataset[f"ray_{name}"].values, _unit(dataset[f"ray_{name}"]) or unit, unit, f"ray_{name}")
+        for name, unit in _RAY_FIELDS.items()
+    ]
+    rays = [
+        Ray(None, height, weight) if np.isnan(slant) else Ray(slant, None, weight)
+        for slant, height, weight in np.column_stack(columns).tolist()
+        if np.isfinite(weight)
+    ]
+    return weighted_view(rays, as_given="total_weight" in dataset.variables) if rays else None
 
 
 def ray_variables(views: Sequence[View | None]) -> dict[str, Any]:
     """Every ray of every view, on (view, ray) and padded with NaN."""
     rays = [view.rays if view else () for view in views]
-    variables = {}
+    variables: dict[str, Any] = {}
     for name, unit in _RAY_FIELDS.items():
         values = np.full((len(rays), max(1, *map(len, rays))), np.nan)
         for row, each in zip(values, rays, strict=True):
             row[: len(each)] = np.array([getattr(ray, name) for ray in each], dtype=float)
         variables[f"ray_{name}"] = (("view", "ray"), values, {"units": unit})
+    if any(map(has_own_weights, views)):
+        totals = [view.total_weight if view else np.nan for view in views]
+        variables["total_weight"] = ("view", totals, {"units": "1"})
     return variables
 
 
@@ -130,6 +206,7 @@ def to_dataset(spectra: Sequence[Spectrum]) -> xr.Dataset:
         ("latitude", "degree"),
         ("longitude", "degree"),
         ("count", "1"),
+        *[("range_to_target", "km")] * any(each.range_to_target for each in spectra),
     ):
         variables[name] = (
             "view",
@@ -138,6 +215,9 @@ def to_dataset(spectra: Sequence[Spectrum]) -> xr.Dataset:
         )
     for name in ("simulated", "error_assumed"):
         variables[name] = ("view", np.array([getattr(each, name) for each in spectra], np.int8))
+    for key in dict.fromkeys(key for each in spectra for key in each.provenance):
+        texts = ["\n".join(map(one_line, each.provenance.get(key, "").split("\n"))) for each in spectra]
+        variables[_PROVENANCE + one_line(key).replace("/", "_")] = ("view", np.array(texts, dtype=object))
     coords: dict[str, Any] = {
         "wavenumber": ("wavenumber", grid, {"units": "cm-1"}),
         "name": ("view", [one_line(spectrum.name) for spectrum in spectra]),
@@ -145,4 +225,11 @@ def to_dataset(spectra: Sequence[Spectrum]) -> xr.Dataset:
     for name in ("emission_angle", "tangent_altitude"):
         means = [getattr(spectrum.view, name, np.nan) for spectrum in spectra]
         coords[name] = ("view", means, {"units": _RAY_FIELDS[name]})
-    return xr.Dataset(variables, coords, {"simulated": int(any(each.simulated for each in spectra))})
+    attrs: dict[str, Any] = {"simulated": int(any(each.simulated for each in spectra))}
+    if len(spectra) == 1:  # Once more where ncdump -h shows them.
+        texts_by_key = {
+            key: text[:20_000] for key, text in spectra[0].provenance.items() if key.isidentifier()
+        }
+        attrs |= {key: text for key, text in texts_by_key.items() if key not in (*_UNITS, *_OTHERS)}
+        attrs["count"] = spectra[0].count
+    return xr.Dataset(variables, coords, attrs)

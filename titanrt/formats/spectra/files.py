@@ -13,17 +13,22 @@ import xarray as xr
 from ciagen.common.errors import DataWarning, InputError, unknown_name
 from ciagen.common.files import PathLike, check_writable
 from ciagen.common.text.lines import read_bytes, to_number
+from ciagen.common.units import in_units
 from ciagen.formats.netcdf import is_netcdf, read_dataset, write_dataset
+from titanrt.atmosphere.bodies import TITAN
+from titanrt.atmosphere.profiles import Atmosphere
 from titanrt.formats.spectra import dataset as spectrum_dataset
-from titanrt.formats.spectra.raw import ASSUMED_NOISE, RawSpectrum, ReadOptions, finish
+from titanrt.formats.spectra.plausibility import OTHER_LIMITS, TITAN_LIMITS
+from titanrt.formats.spectra.raw import ASSUMED_NOISE, RawSpectrum, ReadOptions, finish, stated_view
 from titanrt.formats.spectra.text.spe import read_spe
 from titanrt.formats.spectra.text.spx import read_spx, write_spx
 from titanrt.formats.spectra.text.table import read_spectrum_table, write_spectrum_table
-from titanrt.observation.geometry import View
 from titanrt.observation.spectrum import Spectrum
+from titanrt.planck import RADIANCE_UNITS
 
 WRITABLE = (".nc", ".csv", ".spx")
 
+_LEAST_KELVIN = 1e-5
 _NUMBERS_ON_FIRST_LINES: dict[tuple[int, ...], str] = {(4, 1, 1, 6): ".spx", (2, 1, 5, 4): ".spe"}
 
 
@@ -37,24 +42,89 @@ def read_spectrum(
     spectral_units: str | None = None,
     noise: float | None = None,
     check: bool = True,
+    noise_kelvin: float | None = None,
+    noise_radiance: float | None = None,
+    body: str | Atmosphere = "Titan",
 ) -> list[Spectrum]:
-    """One Spectrum for each view in a .spx, .spe, netCDF, text or CSV file, or in a model's dataset.
+    """Read a NEMESIS .spx, a CIRS .spe, netCDF, or a text or CSV table.
 
-    ``angle`` (degrees) or ``tangent_altitude`` (km), ``resolution`` (FWHM in cm-1) and ``noise`` (K) serve
-    where the file is silent. ``units`` (such as "nW/cm2/sr/cm-1" or "K") and ``spectral_units`` (such as
-    "um") overrule it. ``check=False`` accepts a brightness that Titan cannot have.
+    Whatever the file holds that is not used, and whatever has to be assumed, is named in a `DataWarning`.
+
+    Parameters
+    ----------
+    source : path or xarray.Dataset
+        The file, or a dataset such as `Model.spectrum` returns.
+    angle : float, optional
+        The emission angle in degrees, for a file that states no view.
+    tangent_altitude : float, optional
+        In km, in place of ``angle``.
+    resolution : float, optional
+        The FWHM in cm-1, for a file that states none.
+    units : str, optional
+        The unit of the values, such as "nW/cm2/sr/cm-1", or "K" for brightness temperature. It overrules
+        the file.
+    spectral_units : str, optional
+        The unit of the channels, such as "cm-1", "um" or "GHz". It overrules the file.
+    noise : float, optional
+        Another name for ``noise_kelvin``.
+    check : bool, default True
+        Whether to refuse a brightness that the body cannot have, which is how a wrong unit shows.
+    noise_kelvin : float, default 0.5
+        One standard deviation in K of brightness temperature, for a file with no errors.
+    noise_radiance : float, optional
+        The same in W cm-2 sr-1 (cm-1)-1, in place of ``noise_kelvin``.
+    body : str or Atmosphere, default "Titan"
+        What was observed. Any other than Titan need only be between 20 and 1000 K.
+
+    Returns
+    -------
+    list of Spectrum
+        One for each view.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read in one way only. The message gives the line and the remedy.
+
+    Examples
+    --------
+    >>> import xarray as xr
+    >>> data = xr.Dataset(
+    ...     {"brightness_temperature": ("wavelength", [80.0, 74.0], {"units": "K"})},
+    ...     {"wavelength": ("wavelength", [25.0, 50.0], {"units": "um"})},
+    ...     {"simulated": 1},
+    ... )
+    >>> read_spectrum(data, angle=13, resolution=15.5, noise_kelvin=0.1)
+    [Spectrum('dataset': 2 channels, 200-400 cm-1, 13°, FWHM 15.5 cm-1, simulated)]
     """
     if angle is not None and tangent_altitude is not None:
         raise InputError("give either an emission angle or a tangent altitude, and not both.")
-    if noise is not None and not 0 < noise < math.inf:
-        raise InputError(f"the noise is in K and must be positive, not {noise}.")
-    view = None if angle is None else View.slant(angle)
-    view = view if tangent_altitude is None else View.limb(tangent_altitude)
-    options = ReadOptions(view, resolution, units, spectral_units, noise, check)
+    if sum(each is not None for each in (noise, noise_kelvin, noise_radiance)) > 1:
+        raise InputError("give the noise once: as noise_kelvin (or noise), or as noise_radiance.")
+    kelvin = in_units(noise if noise_kelvin is None else noise_kelvin, "K", "noise_kelvin", width=True)
+    radiance = in_units(noise_radiance, RADIANCE_UNITS, "noise_radiance")
+    for level, unit in ((kelvin, "K"), (radiance, RADIANCE_UNITS)):
+        if level is not None and not 0 < level < math.inf:
+            raise InputError(f"the noise is in {unit} and must be positive, not {level}.")
+    if kelvin is not None and kelvin < _LEAST_KELVIN:
+        note = (
+            f"a noise of {kelvin:g} K is implausible. For a radiance give --noise-radiance (noise_radiance=)."
+        )
+        warnings.warn(note, DataWarning, stacklevel=2)
+    is_titan = body.strip().lower() == "titan" if isinstance(body, str) else TITAN.has_radius(body.radius)
+    options = ReadOptions(
+        stated_view(in_units(angle, "deg", "angle"), in_units(tangent_altitude, "km", "tangent_altitude")),
+        in_units(resolution, "cm-1", "resolution", width=True),
+        None if units is None else str(units),
+        None if spectral_units is None else str(spectral_units),
+        kelvin,
+        radiance,
+        (TITAN_LIMITS if is_titan else OTHER_LIMITS) if check else None,
+    )
     if isinstance(source, xr.Dataset):
-        path, raws = Path("dataset"), spectrum_dataset.from_dataset(source)
+        path, raws = Path("dataset"), spectrum_dataset.from_dataset(source, Path("dataset"))
     else:
-        path, raws = Path(source), _read_file(Path(source), spectral_units)
+        path, raws = Path(source), _read_file(Path(source), options.spectral_units)
     spectra = []
     for number, raw in enumerate(raws, 1):
         name = path.stem if len(raws) == 1 else f"{path.stem} {number}"
@@ -65,9 +135,9 @@ def read_spectrum(
 def _read_file(path: Path, spectral_units: str | None) -> list[RawSpectrum]:
     suffix = path.suffix.lower()
     if is_netcdf(path) or suffix == ".nc":
-        dataset = read_dataset(path, spectrum_dataset.KIND)
+        dataset = read_dataset(path, spectrum_dataset.KIND, spectrum_dataset.FORMAT_VERSION)
         try:
-            return spectrum_dataset.from_dataset(dataset)
+            return spectrum_dataset.from_dataset(dataset, path)
         except InputError as error:
             raise InputError(str(error), path) from None
     if suffix not in (".spx", ".spe"):
@@ -87,12 +157,21 @@ def check_destination(path: PathLike) -> None:
 
 
 def write_spectrum(spectra: Spectrum | Sequence[Spectrum] | xr.Dataset, path: PathLike) -> None:
-    """Write spectra, or a model's dataset, in the format that the suffix names: .nc, .csv or .spx."""
+    """Write spectra to a file, which appears whole or not at all.
+
+    Parameters
+    ----------
+    spectra : Spectrum, sequence of Spectrum or xarray.Dataset
+        A dataset from `Model.spectrum` keeps its optical depths only in netCDF. In a .spx, which needs
+        errors, it gets 0.5 K, marked as assumed.
+    path : path
+        Its suffix names the format: .nc, .csv or .spx. Each holds cm-1 and W cm-2 sr-1 (cm-1)-1.
+    """
     check_destination(path)
     suffix = Path(path).suffix.lower()
     if isinstance(spectra, xr.Dataset):
         if suffix == ".nc":
-            write_dataset(spectra, path, spectrum_dataset.KIND)
+            _write_netcdf(spectra, path)
             return
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", DataWarning)  # The file itself will say that errors are assumed.
@@ -103,8 +182,12 @@ def write_spectrum(spectra: Spectrum | Sequence[Spectrum] | xr.Dataset, path: Pa
     if not views:
         raise InputError("there is no spectrum to write.", path)
     if suffix == ".nc":
-        write_dataset(spectrum_dataset.to_dataset(views), path, spectrum_dataset.KIND)
+        _write_netcdf(spectrum_dataset.to_dataset(views), path)
     elif suffix == ".spx":
         write_spx(views, Path(path))
     else:
         write_spectrum_table(views, Path(path))
+
+
+def _write_netcdf(dataset: xr.Dataset, path: PathLike) -> None:
+    write_dataset(dataset, path, spectrum_dataset.KIND, 2 if "total_weight" in dataset.variables else 1)

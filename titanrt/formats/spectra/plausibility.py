@@ -1,19 +1,32 @@
-"""Whether a spectrum, read in some units, could be one of Titan."""
+"""Whether a spectrum, read in some units, could be one of the body observed."""
 
 from __future__ import annotations
+
+from typing import NamedTuple
 
 import numpy as np
 
 from ciagen.common.arrays import Array
 from ciagen.common.errors import InputError
-from titanrt.formats import units
+from ciagen.common.units.quantities import convert
+from ciagen.common.units.radiance import find_radiance_unit
+from ciagen.common.units.stated import from_stated, is_kind
 from titanrt.observation.geometry import View
-from titanrt.planck import brightness_temperature
+from titanrt.planck import RADIANCE_UNITS, brightness_temperature
 
-# Median brightness temperatures in K. Titan's air is between 70 K and about 190 K, and the far infrared
-# comes from below the warm stratosphere. A limb can be as faint as one likes.
-POSSIBLE = (50.0, 220.0)
-USUAL_IN_FAR_INFRARED = (60.0, 110.0)
+
+class Limits(NamedTuple):
+    """Median brightness temperatures in K. A limb can be as faint as one likes."""
+
+    name: str
+    possible: tuple[float, float]
+    usual_in_far_infrared: tuple[float, float]
+
+
+# Titan's air is between 70 K and about 190 K, and the far infrared comes from below the warm stratosphere.
+TITAN_LIMITS = Limits("Titan", (50.0, 220.0), (60.0, 110.0))
+# Wide enough for any planet of the Sun, and still far from what nW taken for W gives.
+OTHER_LIMITS = Limits("a planet", (20.0, 1000.0), (20.0, 400.0))
 FAR_INFRARED = (50.0, 600.0)  # cm-1
 
 _COMMON_UNITS = (
@@ -23,8 +36,20 @@ _COMMON_UNITS = (
 _OPTIONS = "--units and --spectral-units (units=, spectral_units=)"
 
 
-def review(axis: Array, values: Array, axis_unit: str, value_unit: str, view: View | None) -> list[str]:
-    """Refuse a spectrum that cannot be Titan's, naming units in which it could be; remark on an odd one."""
+def radiance_factor(wavenumber: Array, unit: str) -> Array:
+    """What turns a value at each wavenumber into W cm-2 sr-1 (cm-1)-1."""
+    if (found := find_radiance_unit(unit)) is None:
+        raise InputError(
+            f"unknown unit of radiance {unit!r}. Give --units (units=) as K for brightness temperature, or "
+            "as in nW/cm2/sr/cm-1, with W, mW, uW, nW or erg/s; cm2 or m2; and cm-1, um, nm or Hz."
+        )
+    return convert(np.ones(wavenumber.shape), found, RADIANCE_UNITS, wavenumber=wavenumber)
+
+
+def review(
+    axis: Array, values: Array, axis_unit: str, value_unit: str, view: View | None, limits: Limits
+) -> list[str]:
+    """Refuse a spectrum that cannot be the body's, naming units in which it could be; remark on an odd one."""
     temperature, far_infrared = _typical_temperature(axis, values, axis_unit, value_unit)
     found = (
         f"read as {value_unit} against {axis_unit}, it has a brightness temperature near {temperature:.3g} K"
@@ -33,31 +58,40 @@ def review(axis: Array, values: Array, axis_unit: str, value_unit: str, view: Vi
         raise InputError(
             "no radiance is positive. Are the columns in another order, or the values rounded to 0?"
         )
-    if not _within(temperature, POSSIBLE, view):
-        fitting = [unit for unit in _COMMON_UNITS if is_plausible(axis, values, axis_unit, unit, None)]
+    if not _within(temperature, limits.possible, view):
+        fitting = [
+            unit for unit in _COMMON_UNITS if is_plausible(axis, values, axis_unit, unit, None, limits)
+        ]
         options = " or ".join(f"--units {unit}" for unit in fitting)
         remedy = f"It would be plausible with {options} (units=)" if fitting else f"Check {_OPTIONS}"
-        limb = "; for a limb view, give its tangent altitude" if temperature < POSSIBLE[0] else ""
-        raise InputError(f"{found}, which Titan does not have. {remedy}{limb}.")
-    if far_infrared and not _within(temperature, USUAL_IN_FAR_INFRARED, view) and _disc_share(view) > 0:
-        return [f"{found}, which is unusual for Titan. Check {_OPTIONS}."]
+        limb = "; for a limb view, give its tangent altitude" if temperature < limits.possible[0] else ""
+        other = " For another body give its atmosphere (body=)." * (limits is TITAN_LIMITS)
+        raise InputError(f"{found}, which {limits.name} does not have. {remedy}{limb}.{other}")
+    if (
+        far_infrared
+        and not _within(temperature, limits.usual_in_far_infrared, view)
+        and _disc_share(view) > 0
+    ):
+        return [f"{found}, which is unusual for {limits.name}. Check {_OPTIONS}."]
     return []
 
 
-def is_plausible(axis: Array, values: Array, axis_unit: str, value_unit: str, view: View | None) -> bool:
+def is_plausible(
+    axis: Array, values: Array, axis_unit: str, value_unit: str, view: View | None, limits: Limits
+) -> bool:
     temperature, far_infrared = _typical_temperature(axis, values, axis_unit, value_unit)
     if far_infrared and _disc_share(view) > 0:
-        return _within(temperature, USUAL_IN_FAR_INFRARED, view)
-    return _within(temperature, POSSIBLE, None)
+        return _within(temperature, limits.usual_in_far_infrared, view)
+    return _within(temperature, limits.possible, None)
 
 
 def _typical_temperature(axis: Array, values: Array, axis_unit: str, value_unit: str) -> tuple[float, bool]:
     """The median, and whether it is that of the far infrared, as it is if a quarter of the rows lie there."""
-    wavenumber = units.to_wavenumber(axis, axis_unit)
-    temperature = values
-    if not units.is_kelvin(value_unit):
-        radiance = values * units.radiance_unit(value_unit).factor(wavenumber)
-        temperature = brightness_temperature(wavenumber, radiance)
+    wavenumber = from_stated(axis, axis_unit, "cm-1", "wavenumber or wavelength")
+    if is_kind(value_unit, "K"):
+        temperature = from_stated(values, value_unit, "K", "temperature")
+    else:
+        temperature = brightness_temperature(wavenumber, values * radiance_factor(wavenumber, value_unit))
     known = temperature > 0
     inside = known & (wavenumber >= FAR_INFRARED[0]) & (wavenumber <= FAR_INFRARED[1])
     if not known.any():
@@ -67,9 +101,12 @@ def _typical_temperature(axis: Array, values: Array, axis_unit: str, value_unit:
 
 
 def _disc_share(view: View | None) -> float:
-    return 1.0 if view is None else sum(ray.weight for ray in view.rays if ray.emission_angle is not None)
+    rays = () if view is None else view.rays
+    return min(1.0, sum(ray.weight for ray in rays if ray.emission_angle is not None)) if rays else 1.0
 
 
 def _within(temperature: float, limits: tuple[float, float], view: View | None) -> bool:
     """Empty sky beside the disc dims a view, at most in proportion to its share."""
-    return limits[0] * _disc_share(view) <= temperature <= limits[1]
+    return (
+        limits[0] * _disc_share(view) <= temperature <= limits[1] * max(1, view.total_weight if view else 1)
+    )

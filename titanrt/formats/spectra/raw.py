@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import math
 import warnings
 from dataclasses import dataclass, field, replace
@@ -12,18 +13,23 @@ import numpy as np
 
 from ciagen.common.arrays import Array
 from ciagen.common.errors import DataWarning, InputError
-from titanrt.formats import units
+from ciagen.common.units.radiance import find_radiance_unit, is_bare_power, lacks_interval
+from ciagen.common.units.stated import from_stated, is_kind, is_unit
 from titanrt.formats.spectra import plausibility
-from titanrt.observation.geometry import View
+from titanrt.formats.spectra.plausibility import radiance_factor
+from titanrt.observation.geometry import Ray, View
 from titanrt.observation.spectrum import Spectrum
 from titanrt.planck import RADIANCE_UNITS, brightness_temperature, planck, planck_derivative
 
 ASSUMED_NOISE = 0.5  # K of brightness temperature
 MAX_VIEWS = 10_000
 MAX_RAYS = 10_000
+# What a file may say of each view, beside its rays and its resolution, with the unit.
+FACTS = {"latitude": "deg", "longitude": "deg", "count": "1", "range_to_target": "km"}
 
 _FILL_VALUES = (-99.0, -999.0, -999.9, -999.99, -9999.0, -99999.0)
 _LARGEST_VALUE = 1e29  # Beyond lie the fill values of IDL, PDS and netCDF.
+_LONGEST_PROVENANCE = 15_000  # characters of one entry in a text file, whose lines are limited
 _PER_MICRON = "W cm-2 sr-1 um-1"
 
 
@@ -43,6 +49,9 @@ class RawSpectrum:
     view: View | None = None
     resolution: float | None = None
     details: dict[str, Any] = field(default_factory=dict)  # further fields of Spectrum
+    resolution_unit: str = ""
+    scatter_unit: str = ""  # empty: that of the values
+    kelvin: Array | None = None  # brightness temperatures that stand beside the radiances
 
 
 @dataclass(frozen=True)
@@ -51,8 +60,47 @@ class ReadOptions:
     resolution: float | None = None
     units: str | None = None
     spectral_units: str | None = None
-    noise: float | None = None
-    check: bool = True
+    noise_kelvin: float | None = None
+    noise_radiance: float | None = None
+    limits: plausibility.Limits | None = plausibility.TITAN_LIMITS
+
+
+def stated_view(angle: float | None, altitude: float | None, beam: float | None = None) -> View | None:
+    """From an emission angle, a tangent altitude and a beam's FWHM in km. CIRS gives the first two at once."""
+    if altitude is not None and (angle is None or altitude > 0):
+        return replace(View.limb(altitude, beam or 0), beam_assumed=beam is None)
+    return None if angle is None else View.slant(angle)
+
+
+def weighted_view(rays: list[Ray], as_given: bool) -> View:
+    """Weights that miss 1 only by the digits printed are scaled to it, even where others are not."""
+    return View(rays, scale=not as_given or math.isclose(sum(ray.weight for ray in rays), 1, rel_tol=1e-6))
+
+
+def has_own_weights(view: View | None) -> bool:
+    """Whether a view would change if its weights were scaled to sum to 1."""
+    return view is not None and not math.isclose(view.total_weight, 1, rel_tol=1e-9)
+
+
+def provenance_text(spectrum: Spectrum, path: Path) -> str:
+    """On one line, for a text file."""
+    entries = dict(spectrum.provenance)
+    for name, text in entries.items():
+        if len(text) > _LONGEST_PROVENANCE:
+            entries[name] = text[:_LONGEST_PROVENANCE] + "..."
+            note = f"{path}: {name} is too long for this format, and is cut short. Write .nc to keep it."
+            warnings.warn(note, DataWarning, stacklevel=5)
+    return json.dumps(entries)
+
+
+def read_mapping(text: str, path: Path, line: int | None = None) -> dict[str, Any]:
+    """The JSON that a text file of ours holds for one view."""
+    try:
+        if isinstance(content := json.loads(text), dict):
+            return content
+    except (ValueError, RecursionError):
+        pass
+    raise InputError("its record of a view's provenance is damaged. Remove or restore it.", path, line)
 
 
 def finish(raw: RawSpectrum, path: Path, options: ReadOptions) -> Spectrum:
@@ -62,36 +110,71 @@ def finish(raw: RawSpectrum, path: Path, options: ReadOptions) -> Spectrum:
     view = _view(raw, options, notes)
     try:
         axis_unit, value_unit = _units(raw, options, notes)
-        wavenumber = units.to_wavenumber(raw.axis, axis_unit)
+        wavenumber = from_stated(raw.axis, axis_unit, "cm-1", "wavenumber or wavelength")
         radiance, slope = _radiance(wavenumber, raw.values, value_unit)
-        if options.check:
-            notes += plausibility.review(raw.axis, raw.values, axis_unit, value_unit, view)
+        if limits := options.limits:
+            notes += plausibility.review(raw.axis, raw.values, axis_unit, value_unit, view, limits)
             unstated = raw.conventional and not (options.spectral_units or raw.axis_unit)
-            if unstated and plausibility.is_plausible(raw.axis, raw.values, "um", _PER_MICRON, view):
+            if unstated and plausibility.is_plausible(raw.axis, raw.values, "um", _PER_MICRON, view, limits):
                 notes.append(
                     "the first column could be cm-1 or um; cm-1 is assumed. --spectral-units settles it."
                 )
-        details = dict(raw.details)
-        if raw.error is None or (details.get("error_assumed") and options.noise is not None):
-            error = assumed_error(wavenumber, radiance, options.noise or ASSUMED_NOISE)
-            details["error_assumed"] = True
-        else:
-            error = raw.error * _error_factor(raw, wavenumber, radiance, slope)
-        if details.get("error_assumed") and options.noise is None:
-            level = (
-                f"{ASSUMED_NOISE} K of noise is assumed" if raw.error is None else "its errors were assumed"
-            )
-            notes.append(f"gives no measured errors; {level}. --noise (noise=) sets the level, in K.")
-        elif options.noise is not None and not details.get("error_assumed"):
-            notes.append("has its own errors, which are used in place of --noise.")
-        scatter = None if raw.scatter is None else np.nan_to_num(raw.scatter) * slope
+        if (
+            raw.kelvin is not None
+            and (abs(raw.kelvin - brightness_temperature(wavenumber, radiance)) > 0.6).any()
+        ):
+            notes.append("its brightness temperatures disagree with its radiances, and are ignored.")
+        error, assumed = _error(raw, wavenumber, radiance, slope, options, notes)
+        details = raw.details | {"error_assumed": assumed}
+        if raw.scatter is not None:
+            factor = _spread_factor(raw.scatter_unit, raw, wavenumber, radiance, slope)
+            details["scatter"] = np.nan_to_num(raw.scatter) * factor
+            if not details.get("count") and details["scatter"].any():
+                notes.append(
+                    "the number of spectra in this average is unknown, so its scatter is not used, and the "
+                    f"errors may be too small. {_how_to_count(path)}"
+                )
         resolution = _resolution(raw, axis_unit, options, notes)
-        spectrum = Spectrum(wavenumber, radiance, error, view, resolution, scatter=scatter, **details)
+        spectrum = Spectrum(wavenumber, radiance, error, view, resolution, **details)
     except InputError as problem:
         raise InputError(str(problem), path) from None
     for note in notes:
         warnings.warn(f"{path}: {note}", DataWarning, stacklevel=4)
     return spectrum
+
+
+def _how_to_count(path: Path) -> str:
+    if path.suffix.lower() == ".spe":
+        return f"Put {path.stem}.txt beside it, starting with 'Number of coadded spectra: N'."
+    return "State it as count."
+
+
+def _error(
+    raw: RawSpectrum, wavenumber: Array, radiance: Array, slope: Array, options: ReadOptions, notes: list[str]
+) -> tuple[Array, bool]:
+    """The error of each radiance, and whether it is assumed."""
+    asked = options.noise_kelvin or options.noise_radiance
+    assumed = raw.error is None or bool(raw.details.get("error_assumed"))
+    if assumed and not asked:
+        level = f"{ASSUMED_NOISE} K of noise is assumed" if raw.error is None else "its errors were assumed"
+        notes.append(f"gives no measured errors; {level}. --noise (noise_kelvin=) sets the level, in K.")
+    elif asked and not assumed:
+        notes.append("has its own errors, which are used in place of --noise.")
+    if raw.error is None or (assumed and asked):
+        if options.noise_radiance:
+            return np.full(wavenumber.shape, options.noise_radiance), True
+        return assumed_error(wavenumber, radiance, options.noise_kelvin or ASSUMED_NOISE), True
+    error = raw.error * _spread_factor(raw.error_unit, raw, wavenumber, radiance, slope)
+    # Only a wrong unit makes an error a millionth of the signal, or far above that of a warm black body.
+    signal = np.median(np.abs(radiance))
+    too_large = np.median(error) > 30 * max(signal, planck(wavenumber, 300).max())
+    if options.limits and (too_large or (not raw.error_unit and np.median(error) < 1e-7 * signal)):
+        unit = f"in {raw.error_unit}" if raw.error_unit else "with no unit of their own"
+        notes.append(
+            f"its errors, {unit}, come to {np.median(error) / signal:.1g} times the radiance, which is "
+            "implausible. State their unit."
+        )
+    return error, assumed
 
 
 def assumed_error(wavenumber: Array, radiance: Array, kelvin: float = ASSUMED_NOISE) -> Array:
@@ -135,60 +218,66 @@ def _without_gaps(raw: RawSpectrum, path: Path, notes: list[str]) -> RawSpectrum
     if rows.size < kept.size:
         first = "" if raw.lines is None else f", the first on line {raw.lines[np.argmin(kept)]}"
         notes.append(f"{kept.size - rows.size} channels with no value or no error are left out{first}.")
-    error, scatter = (None if column is None else column[rows] for column in (error, raw.scatter))
-    return replace(
-        raw, axis=raw.axis[rows], values=raw.values[rows], error=error, scatter=scatter, lines=None
-    )
+    others = {"error": error, "scatter": raw.scatter, "kelvin": raw.kelvin}
+    cut: dict[str, Any] = {name: None if column is None else column[rows] for name, column in others.items()}
+    return replace(raw, axis=raw.axis[rows], values=raw.values[rows], lines=None, **cut)
 
 
 def _units(raw: RawSpectrum, options: ReadOptions, notes: list[str]) -> tuple[str, str]:
-    axis_unit = units.spectral_unit(options.spectral_units or raw.axis_unit or "cm-1")
-    by_wavelength = axis_unit in units.WAVELENGTHS
+    axis_unit = options.spectral_units or raw.axis_unit or "cm-1"
+    by_wavelength = is_kind(axis_unit, "um")
     value_unit = options.units or raw.value_unit or (_PER_MICRON if by_wavelength else RADIANCE_UNITS)
-    if units.is_bare_power(value_unit):
+    if is_bare_power(value_unit):
         notes.append(f"{value_unit!r} is taken to be for each cm2 and sr. --units in full settles it.")
         value_unit += "/cm2"
     per_what = "um or for each cm-1? Give --units (units=) in full, as in W/cm2/sr/um."
     if by_wavelength and not (options.units or raw.value_unit or raw.conventional):
         raise InputError(f"states no unit of radiance. Against wavelength, is it for each {per_what}")
-    if not units.is_kelvin(value_unit) and units.radiance_unit(value_unit).interval is None and by_wavelength:
+    if by_wavelength and lacks_interval(value_unit):
         raise InputError(f"is {value_unit!r} for each {per_what}")
     if not (options.spectral_units or raw.axis_unit or raw.conventional):
         notes.append("states no spectral unit; cm-1 is assumed. --spectral-units settles it.")
     if not (options.units or raw.value_unit or raw.conventional):
         notes.append(f"states no unit of radiance; {RADIANCE_UNITS} is assumed. --units settles it.")
-    if options.spectral_units and raw.axis_unit and units.spelling(raw.axis_unit) != axis_unit.lower():
-        notes.append(f"is read in {axis_unit}, as asked, although it states {raw.axis_unit!r}.")
-    if options.units and raw.value_unit and not _same_unit(options.units, raw.value_unit):
-        notes.append(f"is read in {options.units}, as asked, although it states {raw.value_unit!r}.")
+    for asked, stated in ((options.spectral_units, raw.axis_unit), (options.units, raw.value_unit)):
+        if asked and stated and not same_unit(asked, stated):
+            notes.append(f"is read in {asked}, as asked, although it states {stated!r}.")
     return axis_unit, value_unit
 
 
-def _same_unit(first: str, second: str) -> bool:
-    if units.is_kelvin(first) or units.is_kelvin(second):
-        return units.is_kelvin(first) and units.is_kelvin(second)
-    return units.find_radiance_unit(first) == units.find_radiance_unit(second)
+def same_unit(first: str, second: str) -> bool:
+    """Whether two texts spell one unit, of radiance or of anything else."""
+    one, other = find_radiance_unit(first), find_radiance_unit(second)
+    if one and other:
+        return one.powers == other.powers and math.isclose(one.scale, other.scale)
+    return is_unit(first, second)
 
 
 def _radiance(wavenumber: Array, values: Array, unit: str) -> tuple[Array, Array]:
     """The radiance, and its derivative with respect to the file's value."""
-    if not units.is_kelvin(unit):
-        factor = units.radiance_unit(unit).factor(wavenumber)
+    if not is_kind(unit, "K"):
+        factor = radiance_factor(wavenumber, unit)
         return values * factor, factor
-    if values.min() <= 0:
-        place = f"{values.min():g} K at {wavenumber[values.argmin()]:g} cm-1"
+    kelvin, step = (
+        from_stated(values, unit, "K", "temperature"),
+        from_stated(1, unit, "K", "temperature", True),
+    )
+    if kelvin.min() <= 0:
+        place = f"{kelvin.min():g} K at {wavenumber[kelvin.argmin()]:g} cm-1"
         raise InputError(f"a brightness temperature of {place} is impossible. Mark a gap with NaN.")
-    return planck(wavenumber, values), planck_derivative(wavenumber, values)
+    return planck(wavenumber, kelvin), step * planck_derivative(wavenumber, kelvin)
 
 
-def _error_factor(raw: RawSpectrum, wavenumber: Array, radiance: Array, slope: Array) -> Array:
-    if not raw.error_unit or raw.error_unit == raw.value_unit:
+def _spread_factor(unit: str, raw: RawSpectrum, wavenumber: Array, radiance: Array, slope: Array) -> Array:
+    """What turns an error or a scatter into radiance."""
+    if not unit or unit == raw.value_unit:
         return slope
-    if share := {"percent": 0.01, "relative": 1.0}.get(units.spelling(raw.error_unit)):
-        return share * np.abs(raw.values) * slope
-    if units.is_kelvin(raw.error_unit):
-        return assumed_error(wavenumber, radiance, 1.0)
-    return units.radiance_unit(raw.error_unit).factor(wavenumber)
+    if unit == "relative" or is_kind(unit, "1"):
+        return from_stated(np.abs(raw.values), unit.replace("relative", "1"), "1", "error") * slope
+    if is_kind(unit, "K"):
+        kelvin = from_stated(1, unit, "K", "error", width=True)
+        return kelvin * slope if is_unit(raw.value_unit, "K") else assumed_error(wavenumber, radiance, kelvin)
+    return radiance_factor(wavenumber, unit + "/cm2" * is_bare_power(unit))
 
 
 def _view(raw: RawSpectrum, options: ReadOptions, notes: list[str]) -> View | None:
@@ -202,13 +291,23 @@ def _view(raw: RawSpectrum, options: ReadOptions, notes: list[str]) -> View | No
 def _resolution(raw: RawSpectrum, axis_unit: str, options: ReadOptions, notes: list[str]) -> float | None:
     if raw.resolution is None:
         return options.resolution
-    if raw.conventional and axis_unit in units.WAVELENGTHS:
+    unit = raw.resolution_unit or (axis_unit if raw.conventional else "cm-1")
+    if is_kind(unit, "um"):
         if options.resolution is None:
             notes.append(
-                f"its width of {raw.resolution:g} {axis_unit} is not one in cm-1. Give --resolution."
+                f"its FWHM of {raw.resolution:g} {unit} is not one width in cm-1. Give --resolution."
             )
+        else:
+            notes.append(f"its FWHM of {raw.resolution:g} {unit} is ignored for --resolution.")
         return options.resolution
-    stated = raw.resolution * (units.WAVENUMBERS[axis_unit] if raw.conventional else 1)
+    if not (raw.resolution_unit or raw.conventional or is_unit(axis_unit, "cm-1")):
+        taken = "cm-1 is assumed" if options.resolution is None else "--resolution is used in its place"
+        notes.append(
+            f"its FWHM of {raw.resolution:g} has no unit, and its channels are in {axis_unit}; {taken}. "
+            "State the unit, or give --resolution in cm-1."
+        )
+        return raw.resolution if options.resolution is None else options.resolution
+    stated = float(from_stated(raw.resolution, unit, "cm-1", "resolution", width=True))
     if options.resolution is not None and not math.isclose(options.resolution, stated, rel_tol=1e-3):
         notes.append(
             f"states its own resolution, {stated:g} cm-1, which is used in place of {options.resolution:g}."

@@ -6,10 +6,9 @@ import re
 from pathlib import Path
 
 from ciagen.common.errors import InputError
-from ciagen.common.text.lines import read_text
+from ciagen.common.text.lines import beside, read_text
 from ciagen.common.text.records import Records
-from titanrt.formats.spectra.raw import RawSpectrum
-from titanrt.observation.geometry import View
+from titanrt.formats.spectra.raw import RawSpectrum, stated_view
 from titanrt.observation.spectrum import MAX_CHANNELS
 from titanrt.planck import RADIANCE_UNITS
 
@@ -23,7 +22,7 @@ def read_spe(path: Path) -> list[RawSpectrum]:
     fields = records.take(", ".join(_PLACE), len(_PLACE))
     latitude, longitude, altitude, angle, _ = map(records.number, fields, (f"the {name}" for name in _PLACE))
     try:
-        view = View.limb(altitude) if altitude > 0 else View.slant(angle)
+        view = stated_view(angle, altitude)
     except InputError as error:
         raise InputError(str(error), path, records.line) from None
     rows, lines = records.take_rows(points, 4, "wavenumber, radiance, noise and scatter", gaps=True)
@@ -48,8 +47,8 @@ def read_spe(path: Path) -> list[RawSpectrum]:
 
 def _averaged_count(path: Path) -> int | None:
     try:
-        listing = read_text(path.with_suffix(".txt"))
+        listing = read_text(beside(path, f"{path.stem}.txt") or path.with_suffix(".txt"))
     except InputError:
         return None
-    match = re.match(r"\s*Number of coadded spectra:\s*([1-9]\d{0,8})\b", listing, re.IGNORECASE)
+    match = re.search(r"Number of co-?added spectra\s*[:=]\s*([1-9]\d{0,8})\b", listing, re.IGNORECASE)
     return int(match[1]) if match else None

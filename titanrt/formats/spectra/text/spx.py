@@ -1,17 +1,28 @@
-"""NEMESIS spectra (.spx): several geometries, each the weighted mean of its rays."""
+"""NEMESIS spectra (.spx): several geometries, each the weighted sum of its rays."""
 
 from __future__ import annotations
 
+import json
 import math
 import re
 import warnings
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from ciagen.common.errors import DataWarning, InputError
 from ciagen.common.files import atomic_path, version
 from ciagen.common.text.records import Records
-from titanrt.formats.spectra.raw import MAX_RAYS, MAX_VIEWS, RawSpectrum
+from titanrt.formats.spectra.raw import (
+    FACTS,
+    MAX_RAYS,
+    MAX_VIEWS,
+    RawSpectrum,
+    provenance_text,
+    read_mapping,
+    weighted_view,
+)
 from titanrt.observation.geometry import Ray, View
 from titanrt.observation.spectrum import MAX_CHANNELS, Spectrum
 from titanrt.planck import RADIANCE_UNITS
@@ -20,6 +31,7 @@ _LIMB = -90.0  # A negative emission angle says that the solar angle holds the t
 _NIGHT = 180.0  # A solar angle at which NEMESIS adds no sunlight.
 _SIMULATED = "simulated"
 _ERRORS_ASSUMED = "errors assumed"
+_MORE = re.compile(r"\s*geometry (\d+): (\{.*)")  # what the format has no place for
 _OWN_UNITS = f"cm-1 and {RADIANCE_UNITS}"
 
 
@@ -28,37 +40,48 @@ def read_spx(path: Path) -> list[RawSpectrum]:
     fields = records.take("FWHM, latitude, longitude and the number of geometries", 4)
     width = records.number(fields[0], "the FWHM")
     geometries = records.count(fields[3], "the number of geometries", MAX_VIEWS)
-    remarks = {
-        remark.strip().lower() for comment in records.comments for remark in re.split("[;,.]", comment)
-    }
+    centre = records.number(fields[1], "the latitude"), records.number(fields[2], "the longitude")
+    more = {int(match[1]): match[2] for match in map(_MORE.fullmatch, records.comments) if match}
+    comments = [comment for comment in records.comments if not _MORE.fullmatch(comment)]
+    remarks = {remark.strip().lower() for comment in comments for remark in re.split("[;,.]", comment)}
+    is_ours = _OWN_UNITS.lower() in remarks
     spectra = []
-    for _ in range(geometries):
+    for number in range(1, geometries + 1):
         channels = records.take_count("the number of channels", MAX_CHANNELS)
-        view, latitude, longitude = _read_view(records)
+        view, place = _read_view(records)
+        latitude, longitude = place if any(place) else centre if geometries == 1 else place
         rows, lines = records.take_rows(channels, 3, "wavenumber, radiance and error", gaps=True)
         spectra.append(
             RawSpectrum(
                 rows[:, 0],
                 rows[:, 1],
                 rows[:, 2],
-                axis_unit="cm-1" if _OWN_UNITS.lower() in remarks else "",
+                axis_unit="cm-1" if is_ours else "",
                 conventional=True,
                 lines=lines,
-                view=view,
+                view=replace(view, beam_assumed=not is_ours),
                 resolution=width if width > 0 else None,  # Otherwise the line shape is in another file.
                 details={
                     "latitude": latitude,
                     "longitude": longitude,
                     "simulated": _SIMULATED in remarks,
                     "error_assumed": _ERRORS_ASSUMED in remarks,
-                },
+                }
+                | _details(more.get(number, "{}"), path),
             )
         )
     records.finish()
     return spectra
 
 
-def _read_view(records: Records) -> tuple[View, float, float]:
+def _details(text: str, path: Path) -> dict[str, Any]:
+    kinds: dict[str, Any] = dict.fromkeys(FACTS, int | float | None) | {"provenance": dict}
+    return {
+        name: each for name, each in read_mapping(text, path).items() if isinstance(each, kinds.get(name, ()))
+    }
+
+
+def _read_view(records: Records) -> tuple[View, tuple[float, float]]:
     """The view, and the place at which its heaviest ray looks."""
     count = records.take_count("the number of rays", MAX_RAYS)
     layout = "latitude, longitude, solar angle, emission angle, azimuth and weight"
@@ -68,14 +91,17 @@ def _read_view(records: Records) -> tuple[View, float, float]:
         for index, (_, _, solar, emission, _, weight) in enumerate(rows.tolist()):
             line = lines[index]
             rays.append(Ray(None, solar, weight) if emission < 0 else Ray(emission, None, weight))
-        view = View(rays)
+        view = weighted_view(rays, as_given=True)
     except InputError as error:
         raise InputError(str(error), records.path, line) from None
     if not math.isclose(total := rows[:, 5].sum(), 1, rel_tol=0.01):
-        note = f"{records.path}, line {lines[0]}: the rays' weights sum to {total:.4g}, and are scaled to 1."
+        note = (
+            f"{records.path}, line {lines[0]}: the rays' weights sum to {total:.4g}. They are used as given, "
+            "as in NEMESIS."
+        )
         warnings.warn(note, DataWarning, stacklevel=4)
     latitude, longitude = rows[rows[:, 5].argmax(), :2].tolist()
-    return view, latitude, longitude
+    return view, (latitude, longitude)
 
 
 def write_spx(spectra: Sequence[Spectrum], path: Path) -> None:
@@ -101,8 +127,20 @@ def write_spx(spectra: Sequence[Spectrum], path: Path) -> None:
         _OWN_UNITS,
         f"written by titanrt {version()}",
     ]
+    lines.append(f"# {'; '.join(remarks)}")
+    for number, spectrum in enumerate(spectra, 1):
+        more: dict[str, Any] = {
+            name: None for name in ("latitude", "longitude") if getattr(spectrum, name) is None
+        }
+        more |= {
+            name: kind(value)
+            for name, kind in (("count", int), ("range_to_target", float))
+            if (value := getattr(spectrum, name))
+        }
+        more |= {"provenance": json.loads(provenance_text(spectrum, path))} if spectrum.provenance else {}
+        lines += [f"# geometry {number}: {json.dumps(more)}"] * bool(more)
     with atomic_path(path) as partial:
-        partial.write_text("\n".join([*lines, f"# {'; '.join(remarks)}", ""]), "ascii", newline="\n")
+        partial.write_text("\n".join([*lines, ""]), "ascii", newline="\n")
 
 
 def _place(spectrum: Spectrum) -> str:

@@ -4,61 +4,74 @@ from __future__ import annotations
 
 import csv
 import re
+import warnings
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ciagen.common.errors import InputError
+from ciagen.common.errors import DataWarning, InputError
 from ciagen.common.files import atomic_path
 from ciagen.common.text.columns import Columns, read_columns
-from ciagen.common.text.lines import csv_text, excerpt, is_missing, parse_number
-from titanrt.formats.spectra.raw import MAX_VIEWS, RawSpectrum
-from titanrt.formats.spectra.text.columns import Layout, find_layout, role_of
-from titanrt.formats.units import find_radiance_unit
+from ciagen.common.text.headings import Statement, report_unused
+from ciagen.common.text.lines import csv_text, excerpt, is_missing, parse_number, to_number
+from ciagen.common.units.radiance import find_radiance_unit
+from ciagen.common.units.stated import from_stated, is_kind, is_unit
+from titanrt.formats.spectra.raw import (
+    FACTS,
+    MAX_VIEWS,
+    RawSpectrum,
+    has_own_weights,
+    provenance_text,
+    read_mapping,
+    stated_view,
+    weighted_view,
+)
+from titanrt.formats.spectra.text.columns import Layout, find_layout, implied_unit, role_of
 from titanrt.observation.geometry import Ray, View
 from titanrt.observation.spectrum import Spectrum
 from titanrt.planck import RADIANCE_UNITS
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # It adds total_weight. A file that needs none is written as version 1.
 
-_UNITS = {
-    "emission_angle": ("deg", "degree", "degrees", "\u00b0"),
-    "tangent_altitude": ("km",),
-    "resolution": ("cm-1", "1/cm"),
-}
-_STATEMENT = re.compile(r"([A-Za-z_ ]+?)\s*[:=]\s*([-+]?[\d.,]*\d)\s*(\S*)")
-_UNIT_STATEMENT = re.compile(r"(?:radiance(?: units?)?|units?)(?: in |\s*[:=])\s*(.+)", re.IGNORECASE)
+_UNITS = {"emission_angle": "deg", "tangent_altitude": "km", "field_of_view": "km", **FACTS}
+_TELL_VIEWS_APART = ("emission_angle", "tangent_altitude", "resolution")
+_HEMISPHERE = re.compile(r"(.*?) *([NSEW]|north|south|east|west)", re.IGNORECASE)
 _RAY = re.compile(r"(\S+) (deg|km) x (\S+)")
 
 
 def read_spectrum_table(path: Path, spectral_units: str | None) -> list[RawSpectrum]:
     table = read_columns(path, lambda name: role_of(name) is not None)
     layout = find_layout(table, spectral_units)
-    for role, spellings in _UNITS.items():
-        if role in layout.others:
-            table.require_unit(layout.others[role], *spellings)
-    if (
-        "format_version" in layout.others
-        and table.numbers(layout.others["format_version"]).max() > FORMAT_VERSION
-    ):
+    columns = dict(layout.others)
+    if "format_version" in columns and table.numbers(columns["format_version"]).max() > FORMAT_VERSION:
         raise InputError(f"is of a later format than version {FORMAT_VERSION}. Upgrade titanrt.", path)
     axis, values = table.numbers(layout.axis, gaps=True), table.numbers(layout.values, gaps=True)
     error, scatter = (
         None if index is None else table.numbers(index, gaps=True)
-        for index in (layout.error, layout.others.get("scatter"))
+        for index in (layout.error, columns.get("scatter"))
     )
-    stated_above = _statements(table)
+    kelvin = None
+    if (index := columns.get("brightness_temperature")) is not None:
+        kelvin = np.array([to_number(cell) for cell in table.cells(index)], dtype=float)
+    stated_above, error_unit = _statements(table), layout.error_unit
+    if (noise := stated_above.pop("error", None)) and error is None:
+        error = np.full(axis.size, to_number(noise.value))
+        error_unit = noise.unit or implied_unit(path, noise.name, layout.value_unit)
     spectra = []
     for rows in _rows_of_each_view(table, layout):
         line = table.lines[rows[0]]
-        cells = {role: table.rows[rows[0]][index] for role, index in layout.others.items()}
-        facts = stated_above | {role: cell for role, cell in cells.items() if not is_missing(cell)}
+        facts = stated_above | _cells(table, columns, rows[0], stated_above)
+        resolution = facts.get("resolution")
         try:
-            view = _view(facts)
+            view, details = _view(facts), _details(facts, path)
+            width = None if resolution is None else parse_number(resolution.value, "", None)
         except ValueError as problem:
-            raise InputError(str(problem).removeprefix(": "), path, line) from None
+            raise InputError(str(problem).removeprefix(": ").removeprefix(f"{path}: "), path, line) from None
+        if "format_version" in facts and view:  # Ours would hold the rays of a beam.
+            view = replace(view, beam_assumed=False)
         spectra.append(
             RawSpectrum(
                 axis[rows],
@@ -66,33 +79,92 @@ def read_spectrum_table(path: Path, spectral_units: str | None) -> list[RawSpect
                 None if error is None else error[rows],
                 None if scatter is None or np.isnan(scatter[rows]).all() else scatter[rows],
                 layout.axis_unit,
-                layout.value_unit or stated_above.get("units", ""),
-                layout.error_unit,
+                layout.value_unit,
+                error_unit,
                 lines=[table.lines[row] for row in rows],
                 view=view,
-                resolution=parse_number(facts["resolution"], path, line) if "resolution" in facts else None,
-                details=_details(facts, path, line),
+                resolution=width,
+                details=details,
+                resolution_unit=resolution.unit if resolution else "",
+                scatter_unit=table.headings[columns["scatter"]].unit if scatter is not None else "",
+                kelvin=None if kelvin is None else kelvin[rows],
             )
         )
     return spectra
 
 
-def _statements(table: Columns) -> dict[str, str]:
+def _statements(table: Columns) -> dict[str, Statement]:
     """What lines such as ``# emission angle: 13 deg`` say of the whole file."""
-    facts = {}
-    for note in table.notes:
-        if note.lower().startswith("simulated"):
-            facts["simulated"] = "1"
-        if (stated := _UNIT_STATEMENT.fullmatch(note[:200])) and find_radiance_unit(stated[1]):
-            facts["units"] = stated[1]
-        match = _STATEMENT.fullmatch(note[:200])
-        if match and (role := role_of(match[1])) in _UNITS and match[3].lower() in ("", *_UNITS[role]):
-            facts[role] = match[2]
+    facts: dict[str, Statement] = {}
+    if any(note.lower().startswith("simulated") for note in table.notes):
+        facts["simulated"] = Statement("", "simulated", "1", "")
+    unclear = []
+    for each in table.statements:
+        role = role_of(each.name) or ""
+        if role == "simulated":
+            facts[role] = each
+        if role not in (*_UNITS, "resolution", "error") or not re.search(r"\d", each.value):
+            continue
+        if not _is_usable(role, each):
+            unclear += [each.text] * (to_number(each.value) is not None or role != "error")
+        elif role in facts and (to_number(facts[role].value) != to_number(each.value)):
+            both = f"{excerpt(facts[role].text)} and {excerpt(each.text)}"
+            raise InputError(f"states both {both}. Keep one, or give it as a column.", table.path)
+        else:
+            facts[role] = each
+    report_unused(table.path, unclear, "a number and its unit were expected, as in 'resolution: 15.5 cm-1'.")
     return facts
 
 
+def _is_usable(role: str, fact: Statement) -> bool:
+    if to_number(fact.value) is None:
+        return False
+    if role == "error":  # Such a line often describes a column, as in "error: 1 sigma".
+        return (
+            bool(find_radiance_unit(fact.unit))
+            or is_kind(fact.unit, "K")
+            or is_unit(fact.unit, "%")
+            or (not fact.unit and fact.name.lower() in ("nesr", "nedt"))
+        )
+    if role == "resolution":
+        return not fact.unit or any(is_kind(fact.unit, kind) for kind in ("cm-1", "GHz", "um"))
+    try:
+        _number(role, fact)
+    except InputError:
+        return False
+    return True
+
+
+def _cells(
+    table: Columns, columns: dict[str, int], row: int, above: dict[str, Statement]
+) -> dict[str, Statement]:
+    """What a row says of its view."""
+    facts = {}
+    for role, index in columns.items():
+        heading, cell = table.headings[index], table.rows[row][index]
+        if not is_missing(cell):
+            facts[role] = Statement(heading.text, heading.name, cell, heading.unit)
+            if role in above and role != "simulated" and to_number(above[role].value) != to_number(cell):
+                note = f"{table.path}: the column {excerpt(heading.text)} is used, not {excerpt(above[role].text)}."
+                warnings.warn(note, DataWarning, stacklevel=5)
+    return facts
+
+
+def _number(role: str, fact: Statement) -> float:
+    """In the project's unit. A place may have its hemisphere, as in 60 S; a longitude keeps its sense."""
+    value, unit, sign = fact.value, fact.unit, 1
+    if role in ("latitude", "longitude"):
+        if match := _HEMISPHERE.fullmatch(value):
+            value, sign = match[1].rstrip("\u00b0"), -1 if match[2][0] in "sS" else 1
+        elif not is_kind(unit, "deg") and (match := _HEMISPHERE.fullmatch(unit)):
+            unit, sign = match[1].strip(" _"), -1 if match[2][0] in "sS" else 1
+    name = role.replace("_", " ")
+    number = sign * parse_number(value, "", None, f"a number for the {name}")
+    return number if role == "count" else float(from_stated(number, unit or _UNITS[role], _UNITS[role], name))
+
+
 def _rows_of_each_view(table: Columns, layout: Layout) -> list[list[int]]:
-    roles = ("view" if "view" in layout.others else "name", *_UNITS)
+    roles = ("view" if "view" in layout.others else "name", *_TELL_VIEWS_APART)
     keys = [layout.others[role] for role in roles if role in layout.others]
     views: dict[tuple[str, ...], list[int]] = {}
     key: tuple[str, ...] = ("",) * len(keys)
@@ -109,38 +181,38 @@ def _rows_of_each_view(table: Columns, layout: Layout) -> list[list[int]]:
     return list(views.values())
 
 
-def _view(facts: dict[str, str]) -> View | None:
+def _view(facts: dict[str, Statement]) -> View | None:
     def number(field: str) -> float:
         return parse_number(field, "", None, "a number for the view")
 
     if "rays" in facts:
         rays = []
-        for written in facts["rays"].removeprefix("'").split(" + "):
+        for written in facts["rays"].value.removeprefix("'").split(" + "):
             if not (match := _RAY.fullmatch(written)):
                 raise InputError(f"expected a ray such as '105 km x 0.5' but found {excerpt(written)}.")
             place, weight = number(match[1]), number(match[3])
             rays.append(Ray(place, None, weight) if match[2] == "deg" else Ray(None, place, weight))
-        return View(rays)
-    angle, altitude = (
-        number(facts[role]) if role in facts else None for role in ("emission_angle", "tangent_altitude")
-    )
-    if altitude is not None and (angle is None or altitude > 0):
-        return View.limb(altitude)
-    return None if angle is None else View.slant(angle)
+        return weighted_view(rays, as_given="total_weight" in facts)
+    roles = ("emission_angle", "tangent_altitude", "field_of_view")
+    return stated_view(*(_number(role, facts[role]) if role in facts else None for role in roles))
 
 
-def _details(facts: dict[str, str], path: Path, line: int) -> dict[str, Any]:
-    details: dict[str, Any] = {"name": re.sub(r"^'(?=[=+@-])", "", facts["name"])} if "name" in facts else {}
-    for role, kind in (("latitude", float), ("longitude", float), ("count", int)):
-        if role in facts:
-            details[role] = kind(parse_number(facts[role], path, line, f"the {role}"))
+def _details(facts: dict[str, Statement], path: Path) -> dict[str, Any]:
+    details: dict[str, Any] = {role: _number(role, facts[role]) for role in FACTS if role in facts}
+    if "count" in details:
+        details["count"] = int(details["count"])
+    if "name" in facts:
+        details["name"] = re.sub(r"^'(?=[=+@-])", "", facts["name"].value)
+    if "provenance" in facts:
+        details["provenance"] = read_mapping(facts["provenance"].value, path)
     for role in ("simulated", "error_assumed"):
-        details[role] = facts.get(role, "0").lower() not in ("0", "0.0", "false", "no")
+        details[role] = role in facts and facts[role].value.lower() not in ("0", "0.0", "false", "no")
     return details
 
 
 def write_spectrum_table(spectra: Sequence[Spectrum], path: Path) -> None:
-    described = [_columns(spectrum, number) for number, spectrum in enumerate(spectra)]
+    version = 2 if any(has_own_weights(spectrum.view) for spectrum in spectra) else 1
+    described = [_columns(spectrum, number, version, path) for number, spectrum in enumerate(spectra)]
     headings = [name for name in described[0] if any(columns[name] is not None for columns in described)]
     with atomic_path(path) as partial, partial.open("w", encoding="utf-8", newline="") as stream:
         writer = csv.writer(stream, lineterminator="\n")
@@ -153,11 +225,11 @@ def write_spectrum_table(spectra: Sequence[Spectrum], path: Path) -> None:
             )
 
 
-def _columns(spectrum: Spectrum, number: int) -> dict[str, Any]:
+def _columns(spectrum: Spectrum, number: int, version: int, path: Path) -> dict[str, Any]:
     """A list for each channel, one value for all, or None where there is nothing to say."""
     view, size = spectrum.view, spectrum.wavenumber.size
     rays = None
-    if view is not None and len(view.rays) > 1:
+    if view is not None and (len(view.rays) > 1 or has_own_weights(view)):
         rays = [csv_text(" + ".join(map(_ray_text, view.rays)))] + [""] * (size - 1)
     return {
         "wavenumber (cm-1)": spectrum.wavenumber.tolist(),
@@ -175,9 +247,12 @@ def _columns(spectrum: Spectrum, number: int) -> dict[str, Any]:
         "longitude (deg)": spectrum.longitude,
         "count": spectrum.count,
         "simulated": int(spectrum.simulated),
-        "format_version": FORMAT_VERSION,
+        "format_version": version,
         "name": csv_text(spectrum.name)[:200] or None,
+        "range_to_target (km)": spectrum.range_to_target,
+        "total_weight": view.total_weight if view and has_own_weights(view) else None,
         "rays": rays,
+        "provenance": [provenance_text(spectrum, path)] + [""] * (size - 1) if spectrum.provenance else None,
     }
 
 
