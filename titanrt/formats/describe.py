@@ -33,7 +33,8 @@ _BY_SUFFIX = {
 def describe(path: Path, kind: str | None, options: Mapping[str, Mapping[str, Any]]) -> list[str]:
     """``options`` holds the keywords of the reader of each kind."""
     describers = {"spectrum": _spectrum, "atmosphere": _atmosphere, "cia": _cia, "lines": _lines}
-    kind = kind or _BY_SUFFIX.get(path.suffix.lower()) or _kind_by_content(path)
+    with warnings.catch_warnings(action="ignore", category=DataWarning):  # The reader will say it again.
+        kind = kind or _BY_SUFFIX.get(path.suffix.lower()) or _kind_by_content(path)
     if kind not in describers:
         raise InputError(unknown_name("kind", kind, describers))
     given = {name: value for name, value in options.get(kind, {}).items() if value is not None}
@@ -41,7 +42,7 @@ def describe(path: Path, kind: str | None, options: Mapping[str, Mapping[str, An
         name
         for other in options.values()
         for name, value in other.items()
-        if given.get(name, None) != value and value is not None
+        if given.get(name) != value and value is not None
     }
     others |= {"step"} & set(given) if path.suffix.lower() != ".tab" else set()
     if others:

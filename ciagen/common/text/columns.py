@@ -99,17 +99,21 @@ class Columns:
 
     def with_described_units(self, meaning: Callable[[str], str | None] = lambda name: None) -> Columns:
         """With the units that comments give to columns that have none. ``meaning`` matches synonyms."""
-        units = {}
+        meanings = [meaning(each.name) for each in self.headings]
+
+        def key(name: str) -> str:
+            return (meaning(name) if meanings.count(meaning(name)) == 1 else None) or plain_name(name)
+
+        units: dict[str, str] = {}
         for note in self.notes[:_NOTES_READ]:
-            units |= {meaning(name) or plain_name(name): unit for name, unit in described_units(note)}
+            units |= {key(name): unit for name, unit in described_units(note)}
             listed = re.fullmatch(r"units?\s*[:=]\s*(.+)", note, re.IGNORECASE)
             if listed and len(cells := re.split(r"[,;\s]+", listed[1])) == len(self.headings):
-                names = (meaning(each.name) or plain_name(each.name) for each in self.headings)
-                units |= {name: cell.strip("()[]") for name, cell in zip(names, cells, strict=True)}
-        headings = (
-            each._replace(unit=each.unit or units.get(meaning(each.name) or plain_name(each.name), ""))
-            for each in self.headings
-        )
+                units |= {
+                    key(each.name): cell.strip("()[]")
+                    for each, cell in zip(self.headings, cells, strict=True)
+                }
+        headings = (each._replace(unit=each.unit or units.get(key(each.name), "")) for each in self.headings)
         return replace(self, headings=tuple(headings))
 
     def report_others(self, used: Collection[int | None], reason: str) -> None:
@@ -305,8 +309,9 @@ def _table(
             _fit_to_width(row, width, headings, path, number)
     if numbers[-1] == len(lines):
         text.check_last_field([row[-1] for row in rows[-9:-1]], rows[-1][-1], path, numbers[-1])
+    titles = [line for number, line in enumerate(above, 1) if number != header_line]
     comments = [line for line in lines[len(above) :] if line.startswith(_COMMENT_MARKS)]
-    notes = tuple(note for line in above + comments if (note := _uncomment(line).strip(' \t;,"')))
+    notes = tuple(note for line in titles + comments if (note := _uncomment(line).strip(' \t;,"')))
     return Columns(Path(path), headings, header_line, rows, numbers, notes, delimiter)
 
 
@@ -384,7 +389,9 @@ def _header_cells(
     candidates += [re.split(r"\s{2,}|\t", line.strip()), _split(line, ",")]
     for cells in candidates:
         if len(cells) >= width and (not any(cells[width:]) or is_spare(cells[width:])):
-            is_prose = is_comment and any(_is_number(cell) and cell != "1" for cell in cells)
+            is_prose = is_comment and any(
+                _is_number(cell.rstrip("\u00b0%")) and cell != "1" for cell in cells
+            )
             return None if is_prose else cells[:width]
     return None
 

@@ -122,7 +122,12 @@ _POWER = re.compile(r"\s*\^\s*\(([+-]?\d{1,2})\)|(?:\s*\^\s*| (?=-))?([+-]?\d{1,
 
 def plain_unit(text: str) -> str:
     """A unit without its typography: superscripts, LaTeX, and the several mus and minus signs."""
-    plain = unicodedata.normalize("NFKC", text).replace("\u03bc", "u").replace("\u2212", "-")
+    plain = (
+        unicodedata.normalize("NFKC", text)
+        .replace("\u039c", "u")
+        .replace("\u03bc", "u")
+        .replace("\u2212", "-")
+    )
     return re.sub(r"\\mathrm|\\rm|\\,|[{}$]", "", re.sub(r"\\mu\s*", "u", plain)).replace("**", "^").strip()
 
 

@@ -112,8 +112,8 @@ def _in_cm5(
         factor = factor_to_cm5(numbers.max(), stated or "cm5", units, columns.path)
         absorption[name] = numbers * factor
         if not stated and units is None:
-            note = f"{columns.path}: {columns.headings[index].name} has no unit; cm5 molecule-2 is assumed. --cia-units settles it."
-            warnings.warn(note, DataWarning, stacklevel=3)
+            note = f"{columns.headings[index].name} has no unit; cm5 molecule-2 is assumed."
+            warnings.warn(f"{columns.path}: {note} --cia-units settles it.", DataWarning, stacklevel=3)
         if name in errors:
             if (own := columns.headings[errors[name]].unit) not in ("", stated):
                 factor = float(from_stated(1, own, "cm5", "standard error"))

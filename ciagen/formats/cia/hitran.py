@@ -63,8 +63,8 @@ def table_of(pair: str, spectra: Sequence[Isotherm], labels: Sequence[object], p
         else:
             behind.append(part)
             note = (
-                f"{path}: two sets of {pair} spectra overlap. That of {_extent(rival)} is used, as it spans more "
-                f"temperatures; that of {_extent(part)} serves only beyond its wavenumbers."
+                f"{path}: two sets of {pair} spectra overlap. That of {_extent(rival)} spans more "
+                f"temperatures, and is used; that of {_extent(part)} serves only beyond its wavenumbers."
             )
             warnings.warn(note, DataWarning, stacklevel=4)
     joined = bands([index for index, each in enumerate(spectra) if not any(each in band for band in behind)])

@@ -1,4 +1,5 @@
 import gzip
+import warnings
 
 import numpy as np
 import pytest
@@ -31,6 +32,11 @@ SAVED_AS = {
     "capitals": lambda t: t.upper().replace("\u039c", "µ"),
     "fortran exponents": lambda t: t.replace("e-", "D-"),
     "units row": lambda t: t.replace(" (µm)", "").replace("error\n", "error\nµm,-,-\n"),
+    "aligned by tabs": lambda t: t.replace(",", "\t\t"),
+    "aligned below the header": lambda t: t.replace(",", "\t\t").replace("\t\t", "\t", 2),
+    "aligned unevenly": lambda t: t.replace(",", "\t").replace("200\t", "200\t\t"),
+    "names after a word": lambda t: "# columns: " + t,
+    "no remarks under their name": lambda t: t.replace("error", "error,Remarks"),
     "no last line end": lambda t: t.rstrip(),
 }
 
@@ -64,6 +70,27 @@ def test_a_table_as_people_save_it_reads_like_a_clean_one(table, change):
         columns = table(change(CLEAN), encoding)
         assert values(columns) == VALUES
         assert columns.headings[0].unit.lower() in ("\u03bcm", "\u00b5m")
+
+
+@pytest.mark.parametrize("delimiter", [",", ";", "\t", "  "])
+@pytest.mark.parametrize("name", ["", "Notes", "Observer notes"])
+@pytest.mark.parametrize("remarks", [("", "near a line, or 2", ""), ("good", "2 scans lost", "very good")])
+def test_remarks_on_some_rows_or_of_several_words(table, delimiter, name, remarks):
+    ends = (name, *remarks, "")
+    lines = [f"{line},{end}".rstrip(",") for line, end in zip(CLEAN.split("\n"), ends, strict=True)]
+    content = "\n".join(line.replace(",", delimiter, 3) for line in lines)
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        columns = table(content)
+        columns.report_others({0, 1, 2}, "")
+    assert values(columns) == VALUES
+    assert any("ignored" in str(each.message) for each in caught)
+
+
+def test_neither_remarks_nor_tabs_hide_a_shifted_row_or_a_gap(table):
+    with pytest.raises(InputError, match="fields"):
+        table(CLEAN.replace("error", "error,Remarks").replace("200,", "1,200,"))
+    gaps = table("wavelength\tradiance\terror\n1\t\t3\n4\t\t6\n")
+    assert gaps.numbers(gaps.require("error")).tolist() == [3, 6]
 
 
 def test_a_typographic_minus_is_a_minus(table):

@@ -1,8 +1,11 @@
+import warnings
 from pathlib import Path
 
 import numpy as np
 import pytest
 import xarray as xr
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from ciagen.common.errors import DataWarning, InputError
 from titanrt.atmosphere.profiles import Atmosphere
@@ -209,3 +212,116 @@ def test_a_real_ref(reference_data):
     # The file's altitudes take one molecular weight throughout, which is 1.5 % high near the surface.
     np.testing.assert_allclose(air.altitude, published[:, 0], rtol=0.03)
     np.testing.assert_allclose(air.mole_fractions["CH4"], published[:, 4:7].sum(axis=1))
+
+
+@pytest.mark.parametrize(
+    ("header", "pressure", "methane"),
+    [
+        ("P (N/m2),T,CH4 (mol/mol)", PASCAL, METHANE),
+        ("p [dyn cm^-2],T,CH\u2084 (10^-3)", PASCAL * 10, METHANE * 1e3),
+        ("P (MPa),T,CH4 (cm-3)", PASCAL / 1e6, METHANE * PASCAL / (1.380649e-23 * KELVIN) / 1e6),
+        ("# pressure in mbar; methane: %\nP,T,CH4", PASCAL / 100, METHANE * 100),
+        ("# units: bar K ppm\nP,T,CH4", PASCAL / 1e5, METHANE * 1e6),
+    ],
+)
+def test_any_unit_of_the_right_kind_wherever_it_is_stated(read, header, pressure, methane):
+    assert_is_the_profile(read(rows(header, pressure, KELVIN, methane)))
+
+
+def test_a_mass_ratio_is_no_mole_fraction(read):
+    with pytest.raises(InputError, match="unknown unit of CH4 abundance"):
+        read(rows("P (Pa),T,CH4 (kg/kg)", PASCAL, KELVIN, METHANE))
+
+
+@pytest.mark.parametrize("metres", [1, 1000])
+def test_altitudes_with_no_unit_still_show_a_missing_surface(read, metres):
+    altitude = np.array([0, 20, 44, 100]) * metres
+    assert_is_the_profile(read(rows("z,P (Pa),T,CH4", altitude, PASCAL, KELVIN, METHANE)))
+    with pytest.raises(InputError, match="altitude of 6 km and does not reach"):
+        read(rows("z,P (Pa),T", [6 * metres, *altitude[1:]], [109000, *PASCAL[1:]], KELVIN))
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "message"),
+    [
+        (rows("P (Pa),T", [109000, *PASCAL[1:]], KELVIN), {}, "does not reach the surface"),
+        (rows("z (m),P (Pa),T", [0, 20, 44, 100], PASCAL, KELVIN), {}, "disagree with hydrostatic"),
+        (rows("P (Pa),T,HCN", PASCAL, KELVIN, [0.01] * 4), {}, "HCN is implausible"),
+        (rows("P (Pa),T,CH4 (ppm)", PASCAL, KELVIN, METHANE), {}, "CH4 is implausible"),
+        (rows("P (Pa),T,wind", PASCAL, KELVIN, KELVIN), {}, "ignored 'wind'"),
+        (rows("P (Pa),T", PASCAL, KELVIN), {"latitude": 60}, "latitude is not used"),
+        (rows("P (Pa),T", PASCAL, KELVIN), {"altitude_units": "m"}, "altitude-units is not used"),
+        (rows("P (Pa),T,CH4 (%)", PASCAL, KELVIN, [2] * 4), {"fraction_units": "ppm"}, "units is not used"),
+    ],
+)
+def test_nothing_is_dropped_or_implausible_in_silence(read, content, options, message):
+    with pytest.warns(DataWarning, match=message):
+        read(content, **options)
+
+
+def test_a_photochemical_model_with_radicals_ions_and_a_thermosphere(read):
+    pressure, kelvin, rare = [*PASCAL, 1e-4], [*KELVIN, 150], [1e-12, 1e-11, 1e-10, 1e-9, 1e-3]
+    columns = ([0, 20, 44, 100, 900], pressure, kelvin, [*METHANE, 0.25], *[rare] * 5, [1e20] * 5)
+    with pytest.warns(DataWarning, match=r"ignored 'H2\+', 'N':"):
+        air = read(rows("z (km),P (Pa),T,CH4,H,CH3,C4H,CH3CCH,H2+,N", *columns))
+    assert list(air.mole_fractions) == ["CH4", "H", "CH3", "C4H", "CH3C2H"]
+    assert (air.mole_fractions["CH4"][-1], air.mole_fractions["H"].tolist()) == (0.25, rare)
+    with pytest.raises(InputError, match="Did you mean 'CH4'"):
+        read(rows("P (Pa),T,C4H", PASCAL, KELVIN, METHANE))
+
+
+def test_a_rare_isotopologue_does_not_pass_for_its_gas(read):
+    with pytest.warns(DataWarning, match="CH3D"), pytest.warns(DataWarning, match="13CH4"):
+        assert list(read(REF.replace("6 1", "6 3"), "a.ref").mole_fractions) == ["N2"]
+    with pytest.warns(DataWarning, match="molecular weight of 40"):
+        read(REF.replace("28.0", "40"), "a.ref")
+
+
+ROWS = " 70.5, 115.0\r\n 76.0, 500.0\r\n 93.5,1467.0\r\n"
+TITLE = "simulated   \r\nT, P        \r\n"
+FIXED = LABEL.replace("^TABLE", "RECORD_TYPE = FIXED_LENGTH\nRECORD_BYTES = 14\n^TABLE")
+COLUMNS = LABEL[LABEL.index("  OBJECT = COLUMN") : LABEL.index("END_OBJECT = TABLE")]
+POINTER = '"PROFILE.TAB"'
+
+
+@pytest.mark.parametrize("ending", ["\r\n", "\n"])
+@pytest.mark.parametrize(
+    ("label", "table"),
+    [
+        (LABEL.replace("= PRESSURE", "= /* static */\n PRESSURE"), ROWS),
+        (LABEL.replace("ROWS = 3", 'ROWS = 3\nNOTE =\n"It had\nROWS = 9\nEND\nonce."'), ROWS),
+        (FIXED.replace(POINTER, f"({POINTER}, 3)"), TITLE + ROWS),
+        (LABEL.replace(POINTER, f"({POINTER},\n 3)"), "simulated\r\nT, P\r\n" + ROWS),
+        (FIXED.replace(POINTER, f"({POINTER}, 29 <BYTES>)"), TITLE + ROWS),
+        (LABEL.replace(COLUMNS, '^STRUCTURE = "COLUMNS.FMT"\n'), ROWS),
+        (LABEL.replace("TABLE", "PROFILE_TABLE").replace("BYTES = 6", "bytes = 6 <BYTES>"), ROWS),
+    ],
+    ids=["comment", "lines", "record", "stream", "byte", "structure", "named"],
+)
+def test_the_forms_of_a_pds_label(tmp_path, label, table, ending):
+    for folder in ("LABEL", "DATA"):
+        (tmp_path / folder).mkdir()
+    (tmp_path / "LABEL" / "columns.fmt").write_text(COLUMNS)
+    (tmp_path / "DATA" / "A.LBL").write_text(label, newline=ending)
+    (tmp_path / "DATA" / "PROFILE.TAB").write_text(table.replace("\r\n", ending), newline="")
+    air = read_atmosphere(tmp_path / "DATA" / "A.LBL")
+    assert (air.pressure.tolist(), air.temperature.tolist()) == ([146700, 50000, 11500], [93.5, 76, 70.5])
+
+
+def test_an_attached_pds_label(tmp_path):
+    label = FIXED.replace(POINTER, "41").replace("\n", "\r\n").ljust(40 * 14)
+    (tmp_path / "a.tab").write_text(label + ROWS, newline="")
+    assert read_atmosphere(tmp_path / "a.tab").temperature.tolist() == [93.5, 76, 70.5]
+
+
+@settings(derandomize=True, max_examples=60, deadline=None)
+@given(st.integers(0, len(LABEL)), st.text('="(){}<>/*\n ,1', max_size=2), st.sampled_from([0, 1, 9, 999]))
+def test_no_damage_to_a_label_ends_in_a_traceback(tmp_path_factory, position, inserted, removed):
+    path = tmp_path_factory.getbasetemp() / "PROFILE.LBL"
+    path.write_text(LABEL[:position] + inserted + LABEL[position + removed :])
+    path.with_suffix(".TAB").write_text(ROWS, newline="")
+    try:
+        with warnings.catch_warnings(action="ignore", category=DataWarning):
+            assert read_atmosphere(path).temperature.tolist() == [93.5, 76, 70.5]
+    except InputError as error:
+        assert "PROFILE" in str(error)

@@ -1,5 +1,6 @@
 import csv
 import warnings
+from contextlib import nullcontext
 from pathlib import Path
 
 import numpy as np
@@ -142,7 +143,7 @@ def test_options_settle_units_and_never_overrule_in_silence(read):
     content = rows(HEADER, NU, RADIANCE * 1e9, RADIANCE * 1e7)
     with pytest.warns(DataWarning, match="as asked"):
         np.testing.assert_allclose(read(content, units="nW/cm2/sr/cm-1")[0].error, RADIANCE / 100)
-    with pytest.warns(DataWarning, match="its own view"):
+    with pytest.warns(DataWarning, match="its own view"), pytest.warns(DataWarning, match="scatter"):
         assert read(SPE, "a.spe", angle=59)[0].view == View.slant(22.5)
     earth = read(rows(HEADER, NU, black_body(280), RADIANCE), check=False)[0]
     np.testing.assert_allclose(earth.brightness_temperature, 280)
@@ -198,7 +199,7 @@ def test_a_name_stays_text(tmp_path):
 
 def test_a_later_csv_format_is_refused(read):
     with pytest.raises(InputError, match="Upgrade"):
-        read(rows(f"{HEADER},format_version", NU, RADIANCE, RADIANCE, [2] * 5))
+        read(rows(f"{HEADER},format_version", NU, RADIANCE, RADIANCE, [3] * 5))
 
 
 def test_spx_in_wavelength(read):
@@ -230,7 +231,8 @@ def test_malformed_files_name_their_line(read, content, name, complaint):
 
 def test_formats_are_known_under_another_suffix(read):
     assert read(SPX, "a.dat")[0].resolution == 15.5
-    assert read(SPE, "b.dat")[0].scatter.tolist() == [2e-8, 3e-8]
+    with pytest.warns(DataWarning, match="number of spectra in this average is unknown"):
+        assert read(SPE, "b.dat")[0].scatter.tolist() == [2e-8, 3e-8]
 
 
 @given(
@@ -274,3 +276,155 @@ def test_real_nemesis_spectra(reference_data):
     assert (titan.view.rays[5].emission_angle, titan.view.rays[6].tangent_altitude) == (80.2098, 12.5)
     with pytest.warns(DataWarning, match="unusual for Titan"):
         assert read_spectrum(reference_data / "nemesis" / "jupiter_cirs.spx")[0].radiance[0] == 3.84479e-09
+
+
+ONE_VIEW = rows(HEADER, NU, RADIANCE, RADIANCE / 50)
+
+
+@pytest.mark.parametrize(
+    "notes",
+    [
+        "# emission angle (deg): 30\n# resolution [cm-1] = 15.5",
+        "# Emission angle = 30 degrees; FWHM = 15.5 cm^-1 (Hamming)",
+        "# emission_angle: 0.5235988 rad\n# spectral resolution: 464.678 GHz",
+        "emission angle,30\nresolution (cm-1),15.5",
+        "# emission angle 30\u00b0\n# resolution: 1.55e1 (cm-1)",
+        "! emission angle: 30.\n! resolution: 15,5 1/cm",
+    ],
+)
+def test_statements_in_every_form_with_or_without_a_header(read, notes):
+    (named,) = read(f"{notes}\n{ONE_VIEW}")
+    with pytest.warns(DataWarning, match="taken as wavenumber"):
+        content = rows(notes, NU, RADIANCE, RADIANCE / 50)
+        (bare,) = read(content, units="W/cm2/sr/cm-1", spectral_units="cm-1")
+    for spectrum in (named, bare):
+        assert (spectrum.view.emission_angle, spectrum.resolution) == pytest.approx((30, 15.5), rel=1e-6)
+        np.testing.assert_allclose(spectrum.error, RADIANCE / 50)
+
+
+@pytest.mark.parametrize(
+    ("note", "latitude"),
+    [
+        ("latitude: 60 S", -60),
+        ("lat = 60N", 60),
+        ("Latitude (deg N): -12.5", -12.5),
+        ("latitude: 5\u00b0S", -5),
+    ],
+)
+def test_a_stated_latitude(read, note, latitude):
+    assert read(f"# {note}\n{ONE_VIEW}")[0].latitude == latitude
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("# emission angle: 20-30 deg\n" + ONE_VIEW, "ignored 'emission angle: 20-30 deg'"),
+        ("# resolution: 2 um\n" + ONE_VIEW, "not one width in cm-1"),
+        ("# radiance in nW/cm2/sr/cm-1\n" + ONE_VIEW, "although a comment says"),
+        (rows(f"{HEADER},model", NU, RADIANCE, RADIANCE, RADIANCE), "ignored 'model'"),
+        (rows(f"{HEADER},Tb", NU, RADIANCE, RADIANCE, [90] * 5), "disagree with its radiances"),
+        ("# angle: 9\n" + rows(f"{HEADER},angle", NU, RADIANCE, RADIANCE, [8] * 5), "column 'angle' is used"),
+        (rows("wavelength (um),Tb,error,FWHM", MICRONS, [80] * 5, [1] * 5, [2] * 5), "FWHM of 2 has no unit"),
+        (
+            "# FWHM: 9\n" + rows("frequency (THz),Tb,error", NU / 33, [80] * 5, [1] * 5),
+            "FWHM of 9 has no unit",
+        ),
+        (rows("wn (cm-1),Tb,noise", NU, [80] * 5, [3e-10] * 5), "errors, with no unit .* implausible"),
+        (rows(HEADER, NU, RADIANCE, [0.1] * 5), "errors, with no unit .* implausible"),
+        (rows(f"{HEADER},scatter", NU, RADIANCE, RADIANCE, RADIANCE), "scatter is not used"),
+    ],
+)
+def test_nothing_is_dropped_or_given_a_unit_in_silence(read, content, message):
+    with pytest.warns(DataWarning, match=message):
+        read(content)
+
+
+def test_an_error_is_in_the_unit_that_its_name_implies(read):
+    with pytest.warns(DataWarning, match="'NESR' has no unit"):
+        assert read(rows("wn (cm-1),Tb (K),NESR", NU, [80] * 5, [3e-10] * 5))[0].error == pytest.approx(
+            3e-10, abs=0, rel=1e-9
+        )
+    (spectrum,) = read(rows(HEADER.replace("error", "NEdT"), NU, RADIANCE, [0.2] * 5))
+    np.testing.assert_allclose(spectrum.error, black_body(80.1) - black_body(79.9), rtol=1e-4)
+    bare = rows(HEADER.removesuffix(",error"), NU, RADIANCE)
+    np.testing.assert_allclose(read("# NESR: 0.3 nW/cm2/sr/cm-1\n" + bare)[0].error, 3e-10)
+    np.testing.assert_allclose(read(bare, noise_radiance=3e-10)[0].error, 3e-10)
+    np.testing.assert_allclose(read(bare, noise_kelvin=0.2)[0].error, spectrum.error)
+    with pytest.raises(InputError, match="noise once"):
+        read(bare, noise=0.2, noise_radiance=3e-10)
+
+
+def test_the_planetary_spectrum_generators_layout(read):
+    head = "# Spectral unit: Wavelength [um]\n# Radiance unit: {}\n# ----\n# Wave/freq Total Noise Titan"
+    values = per_metre(80) * 1e-6
+    table = rows("", MICRONS, values, values / 50, values).replace(",", "  ")
+    (spectrum,) = read(head.format("Spectral radiance [W/sr/m2/um]") + table)
+    np.testing.assert_allclose([spectrum.radiance, spectrum.error * 50], [RADIANCE, RADIANCE])
+    with pytest.raises(InputError, match="unknown unit of radiance"):
+        read(head.format("Spectral irradiance [Jy]") + table)
+
+
+def test_netcdf_units_and_names_of_another_program():
+    dataset = xr.Dataset(
+        {
+            "Tb": ("freq", [80 - 273.15] * 5, {"units": "degC"}),
+            "NESR": ("freq", [0.3] * 5, {"units": "nW/cm2/sr/cm-1"}),
+            "tangent_altitude": ((), 105e3, {"units": "m"}),
+            "lat": ((), -np.pi / 4, {"units": "radians"}),
+            "flag": ("freq", [0] * 5),
+        },
+        {"freq": ("freq", NU * C / 1e7, {"units": "GHz"})},
+        {"resolution": "29.9792458 GHz"},
+    )
+    with pytest.warns(DataWarning, match="ignored 'flag'"):
+        (spectrum,) = read_spectrum(dataset)
+    np.testing.assert_allclose([spectrum.radiance, spectrum.error], [RADIANCE, [3e-10] * 5])
+    assert (spectrum.view, spectrum.lacks_beam) == (View.limb(105), True)
+    assert (spectrum.latitude, spectrum.resolution) == pytest.approx((-45, 1))
+
+
+def test_a_limb_view_says_whether_its_beam_is_known(read):
+    assert read("# simulated\n# tangent altitude: 105\n" + ONE_VIEW)[0].lacks_beam
+    assert read(ONE_VIEW, tangent_altitude=105)[0].lacks_beam
+    (spectrum,) = read("# tangent altitude: 105\n# field of view: 40 km\n" + ONE_VIEW)
+    assert (spectrum.view, spectrum.lacks_beam) == (View.limb(105, 40), False)
+    assert not Spectrum(NU, RADIANCE, 1e-9, View.limb(105), simulated=True).lacks_beam
+
+
+def make_average():
+    view = View([Ray(15, weight=0.5), Ray(65, weight=0.25)], scale=False)
+    provenance = {"selection": 'angle: 10, "20"; # 3', "source_files": "simulated/a.DAT\nsimulated/b.DAT"}
+    facts = {"count": 12, "range_to_target": 15000.0, "provenance": provenance}
+    return Spectrum(NU, 0.75 * RADIANCE, 1e-9, view, 15.5, simulated=True, **facts)
+
+
+@pytest.mark.parametrize("suffix", ["nc", "csv", "spx"])
+def test_weights_as_given_and_provenance_survive(tmp_path, suffix):
+    written = make_average()
+    write_spectrum(written, tmp_path / f"out.{suffix}")
+    for path in (tmp_path / f"out.{suffix}", SAMPLES / f"simulated_spectra_v2.{suffix}"):
+        with pytest.warns(DataWarning, match="used as given") if suffix == "spx" else nullcontext():
+            (found,) = read_spectrum(path)
+        assert [ray.weight for ray in found.view.rays] == [0.5, 0.25]
+        assert found.view.emission_angle == pytest.approx((2 * 15 + 65) / 3)
+        for name in ("count", "range_to_target", "provenance", "latitude", "longitude", "simulated"):
+            assert getattr(found, name) == getattr(written, name)
+
+
+def test_weights_in_a_table_of_version_1_are_still_scaled(read):
+    content = rows(f"{HEADER},rays", NU, RADIANCE, RADIANCE, ["10 deg x 3 + 50 deg x 1", *[""] * 4])
+    assert [ray.weight for ray in read(content)[0].view.rays] == [0.75, 0.25]
+
+
+def test_titans_limits_are_for_titan(read):
+    cold = rows(HEADER, NU, black_body(45), RADIANCE / 50)
+    with pytest.raises(InputError, match="body="):
+        read(cold)
+    np.testing.assert_allclose(read(cold, body="Neptune")[0].brightness_temperature, 45)
+    with pytest.raises(InputError, match="--units nW"):
+        read(rows(HEADER, NU, RADIANCE * 1e9, RADIANCE), body="Neptune")
+
+
+def test_the_measured_uranus_spectra_pass_in_silence(reference_data):
+    paths = sorted((reference_data / "uranus" / "spectra").glob("*.spx"))
+    assert len({read_spectrum(path, body="Uranus")[0].latitude for path in paths}) == 37

@@ -69,8 +69,8 @@ def _spectral_axis(table: Columns, wavenumber: int | None, wavelength: int | Non
             unit = name if is_kind(name, "um") else default
             axes.append(_checked(table, column, "cm-1", unit, positive=column == wavelength))
     if (apart := np.flatnonzero(np.abs(axes[0] - axes[-1]) > 0.05 * axes[0])).size:
-        note = f"{table.path}, line {table.lines[apart[0]]}: the wavelength disagrees with the wavenumber, and is ignored."
-        warnings.warn(note, DataWarning, stacklevel=3)
+        note = f"{table.path}, line {table.lines[apart[0]]}: the wavelength disagrees with the wavenumber"
+        warnings.warn(f"{note}, and is ignored.", DataWarning, stacklevel=3)
     return axes[0]
 
 

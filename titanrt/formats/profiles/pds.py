@@ -148,7 +148,7 @@ def _holds_temperature(columns: list[Any]) -> bool:
 
 
 def _split_pointer(pointer: Any) -> tuple[str | None, Any]:
-    """The file and the start, from ``"A.TAB"``, ``("A.TAB", 3)``, ``("A.TAB", 65 <BYTES>)`` or a start alone."""
+    """File and start, from ``"A.TAB"``, ``("A.TAB", 3)``, ``("A.TAB", 65 <BYTES>)`` or ``3``."""
     parts = pointer if isinstance(pointer, list) else [pointer]
     file = next((part for part in parts if isinstance(part, str)), None)
     return file, next((part for part in parts if part is not None and not isinstance(part, str)), 1)

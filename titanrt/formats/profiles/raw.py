@@ -14,10 +14,11 @@ from scipy import constants
 from ciagen.common.arrays import Array
 from ciagen.common.errors import DataWarning, InputError
 from ciagen.common.units.stated import USUAL, from_stated, is_kind, is_unit
-from titanrt.atmosphere.bodies import BODIES, TITAN, find_body
+from titanrt.atmosphere.bodies import TITAN
 from titanrt.atmosphere.profiles import Atmosphere
 from titanrt.formats.gases import titan_doubt
 
+BODIES = {"titan": TITAN}
 MAX_LEVELS = 200_000
 BODY_UNITS = {"surface_temperature": "K", "surface_emissivity": "1", "radius": "km", "gravity": "m s-2"}
 
@@ -61,6 +62,12 @@ class ProfileOptions:
     surface_pressure: float | None = None
     body: Mapping[str, float] = field(default_factory=dict)
     body_name: str | None = None
+
+
+def find_body(name: str) -> Any:
+    if not is_body(name):
+        raise InputError(f"unknown body {name!r}.")
+    return BODIES[name.strip().lower()]
 
 
 def is_body(name: str) -> bool:
@@ -220,7 +227,7 @@ def _kelvin(raw: RawProfile, is_titan: bool) -> Array:
     low, high = _TITAN_TEMPERATURES if is_titan else (0.0, np.inf)
     if (odd := np.flatnonzero((values <= low) | (values > high))).size:
         found = f"a temperature of {values[odd[0]]:g} K is outside {low:g}-{high:g} K."
-        remedy = "Check the column and its unit, mark gaps with NaN, or state another body, as in '# body: Saturn'."
+        remedy = "Check the column and its unit, mark gaps with NaN, or state another body (body=)."
         raise raw.error(f"{found} {remedy}", odd[0])
     return values
 
@@ -245,8 +252,8 @@ def _mole_fraction(
     most = np.where(is_mixed & is_titan & (gas != "N2"), _MOST_METHANE, 1.0)
     if (odd := np.flatnonzero((fraction < 0) | (fraction > most))).size:
         raise raw.error(
-            f"a mole fraction of {fraction[odd[0]]:g} for {gas} is outside 0-{most[odd[0]]:g}. State the unit, "
-            f"as in '{gas} (ppm)', or give --fraction-units (fraction_units=) as percent, ppm or ppb.",
+            f"a mole fraction of {fraction[odd[0]]:g} for {gas} is outside 0-{most[odd[0]]:g}. State the "
+            f"unit, as in '{gas} (ppm)', or give --fraction-units (fraction_units=) as percent, ppm or ppb.",
             odd[0],
         )
     return fraction
@@ -322,6 +329,6 @@ def _check_surface(raw: RawProfile, levels: dict[str, Array], notes: list[str]) 
             )
         if is_aloft and (altitude is None or np.isnan(altitude[0])):
             notes.append(
-                f"its highest pressure is {levels['pressure'][0]:g} Pa, so it does not reach the surface, near "
-                f"{TITAN.surface_pressure:g} Pa. Its lowest level is taken as the surface."
+                f"its highest pressure is {levels['pressure'][0]:g} Pa, so it does not reach the surface, "
+                f"near {TITAN.surface_pressure:g} Pa. Its lowest level is taken as the surface."
             )

@@ -28,6 +28,7 @@ TITAN_LIMITS = Limits("Titan", (50.0, 220.0), (60.0, 110.0))
 # Wide enough for any planet of the Sun, and still far from what nW taken for W gives.
 OTHER_LIMITS = Limits("a planet", (20.0, 1000.0), (20.0, 400.0))
 FAR_INFRARED = (50.0, 600.0)  # cm-1
+PER_MICRON = "W cm-2 sr-1 um-1"
 
 _COMMON_UNITS = (
     *("W/cm2/sr/cm-1", "nW/cm2/sr/cm-1", "W/m2/sr/cm-1", "erg/s/cm2/sr/cm-1"),
@@ -49,7 +50,7 @@ def radiance_factor(wavenumber: Array, unit: str) -> Array:
 def review(
     axis: Array, values: Array, axis_unit: str, value_unit: str, view: View | None, limits: Limits
 ) -> list[str]:
-    """Refuse a spectrum that cannot be the body's, naming units in which it could be; remark on an odd one."""
+    """Refuse a spectrum that cannot be the body's, naming units that would fit; remark on an odd one."""
     temperature, far_infrared = _typical_temperature(axis, values, axis_unit, value_unit)
     found = (
         f"read as {value_unit} against {axis_unit}, it has a brightness temperature near {temperature:.3g} K"
@@ -85,13 +86,27 @@ def is_plausible(
     return _within(temperature, limits.possible, None)
 
 
-def _typical_temperature(axis: Array, values: Array, axis_unit: str, value_unit: str) -> tuple[float, bool]:
-    """The median, and whether it is that of the far infrared, as it is if a quarter of the rows lie there."""
+def could_be_wavelength(axis: Array, values: Array, view: View | None, limits: Limits) -> bool:
+    """Whether a .spx is as plausible in um as in cm-1: as warm as it should be, and about as level."""
+
+    def spread(axis_unit: str, value_unit: str) -> float:
+        kelvin = _temperatures(axis, values, axis_unit, value_unit)[1]
+        return float(np.ptp(np.percentile(np.log(kelvin[kelvin > 0]), [25, 75])))
+
+    plausible = is_plausible(axis, values, "um", PER_MICRON, view, limits)
+    return plausible and spread("um", PER_MICRON) < 2 * spread("cm-1", RADIANCE_UNITS) + 0.1
+
+
+def _temperatures(axis: Array, values: Array, axis_unit: str, value_unit: str) -> tuple[Array, Array]:
     wavenumber = from_stated(axis, axis_unit, "cm-1", "wavenumber or wavelength")
     if is_kind(value_unit, "K"):
-        temperature = from_stated(values, value_unit, "K", "temperature")
-    else:
-        temperature = brightness_temperature(wavenumber, values * radiance_factor(wavenumber, value_unit))
+        return wavenumber, from_stated(values, value_unit, "K", "temperature")
+    return wavenumber, brightness_temperature(wavenumber, values * radiance_factor(wavenumber, value_unit))
+
+
+def _typical_temperature(axis: Array, values: Array, axis_unit: str, value_unit: str) -> tuple[float, bool]:
+    """The median, and whether it is that of the far infrared, as it is if a quarter of the rows lie there."""
+    wavenumber, temperature = _temperatures(axis, values, axis_unit, value_unit)
     known = temperature > 0
     inside = known & (wavenumber >= FAR_INFRARED[0]) & (wavenumber <= FAR_INFRARED[1])
     if not known.any():

@@ -16,7 +16,7 @@ from ciagen.common.errors import DataWarning, InputError
 from ciagen.common.units.radiance import find_radiance_unit, is_bare_power, lacks_interval
 from ciagen.common.units.stated import from_stated, is_kind, is_unit
 from titanrt.formats.spectra import plausibility
-from titanrt.formats.spectra.plausibility import radiance_factor
+from titanrt.formats.spectra.plausibility import PER_MICRON, radiance_factor
 from titanrt.observation.geometry import Ray, View
 from titanrt.observation.spectrum import Spectrum
 from titanrt.planck import RADIANCE_UNITS, brightness_temperature, planck, planck_derivative
@@ -30,7 +30,6 @@ FACTS = {"latitude": "deg", "longitude": "deg", "count": "1", "range_to_target":
 _FILL_VALUES = (-99.0, -999.0, -999.9, -999.99, -9999.0, -99999.0)
 _LARGEST_VALUE = 1e29  # Beyond lie the fill values of IDL, PDS and netCDF.
 _LONGEST_PROVENANCE = 15_000  # characters of one entry in a text file, whose lines are limited
-_PER_MICRON = "W cm-2 sr-1 um-1"
 
 
 @dataclass(frozen=True)
@@ -66,7 +65,7 @@ class ReadOptions:
 
 
 def stated_view(angle: float | None, altitude: float | None, beam: float | None = None) -> View | None:
-    """From an emission angle, a tangent altitude and a beam's FWHM in km. CIRS gives the first two at once."""
+    """From an emission angle, a tangent altitude and a beam's FWHM in km. CIRS gives the first two."""
     if altitude is not None and (angle is None or altitude > 0):
         return replace(View.limb(altitude, beam or 0), beam_assumed=beam is None)
     return None if angle is None else View.slant(angle)
@@ -115,7 +114,7 @@ def finish(raw: RawSpectrum, path: Path, options: ReadOptions) -> Spectrum:
         if limits := options.limits:
             notes += plausibility.review(raw.axis, raw.values, axis_unit, value_unit, view, limits)
             unstated = raw.conventional and not (options.spectral_units or raw.axis_unit)
-            if unstated and plausibility.is_plausible(raw.axis, raw.values, "um", _PER_MICRON, view, limits):
+            if unstated and plausibility.could_be_wavelength(raw.axis, raw.values, view, limits):
                 notes.append(
                     "the first column could be cm-1 or um; cm-1 is assumed. --spectral-units settles it."
                 )
@@ -226,7 +225,7 @@ def _without_gaps(raw: RawSpectrum, path: Path, notes: list[str]) -> RawSpectrum
 def _units(raw: RawSpectrum, options: ReadOptions, notes: list[str]) -> tuple[str, str]:
     axis_unit = options.spectral_units or raw.axis_unit or "cm-1"
     by_wavelength = is_kind(axis_unit, "um")
-    value_unit = options.units or raw.value_unit or (_PER_MICRON if by_wavelength else RADIANCE_UNITS)
+    value_unit = options.units or raw.value_unit or (PER_MICRON if by_wavelength else RADIANCE_UNITS)
     if is_bare_power(value_unit):
         notes.append(f"{value_unit!r} is taken to be for each cm2 and sr. --units in full settles it.")
         value_unit += "/cm2"

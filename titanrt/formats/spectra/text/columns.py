@@ -94,7 +94,7 @@ def _role(heading: Heading) -> str | None:
 
 
 def _units_above(table: Columns) -> dict[str, str]:
-    """From lines such as ``units: nW/cm2/sr/cm-1``, ``Radiance in K`` or ``Spectral unit: Wavenumber [cm-1]``."""
+    """From lines such as ``units: nW/cm2/sr/cm-1`` or ``Spectral unit: Wavenumber [cm-1]``."""
     said = [
         (match[1] or match[2] or "", each.value + " " * bool(each.unit) + each.unit)
         for each in table.statements
@@ -178,8 +178,12 @@ def _named_layout(table: Columns, has_axis_unit: bool) -> Layout:
     others = {role: _only(table, found) for role, found in roles.items() if role in single and role}
     if value_role == "radiance" and len(beside := roles.get("brightness_temperature", [])) == 1:
         others["brightness_temperature"] = beside[0]
+    # The Planetary Spectrum Generator follows its total with the parts that make it up.
+    parts = unknown if plain_name(table.headings[axis].name) == "wavefreq" else []
     hint = " If one holds the errors, name it 'error'." * (error is None)
-    table.report_others({axis, values, error, *others.values()}, f"a spectrum has no use for them.{hint}")
+    table.report_others(
+        {axis, values, error, *others.values(), *parts}, f"a spectrum has no use for them.{hint}"
+    )
     axis_unit = _axis_unit(table, axis, axis_role, has_axis_unit)
     return Layout(axis, values, error, axis_unit, value_unit, error_unit, others)
 

@@ -145,8 +145,8 @@ def _cells(
         if not is_missing(cell):
             facts[role] = Statement(heading.text, heading.name, cell, heading.unit)
             if role in above and role != "simulated" and to_number(above[role].value) != to_number(cell):
-                note = f"{table.path}: the column {excerpt(heading.text)} is used, not {excerpt(above[role].text)}."
-                warnings.warn(note, DataWarning, stacklevel=5)
+                note = f"the column {excerpt(heading.text)} is used, not {excerpt(above[role].text)}."
+                warnings.warn(f"{table.path}: {note}", DataWarning, stacklevel=5)
     return facts
 
 
