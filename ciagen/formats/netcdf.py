@@ -9,11 +9,11 @@ from __future__ import annotations
 import hashlib
 import io
 import warnings
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from pathlib import Path
 from typing import Any
 
-import h5netcdf
+import h5py
 import numpy as np
 import xarray as xr
 
@@ -27,6 +27,7 @@ _HDF5 = b"\x89HDF"
 _CLASSIC = (b"CDF\x01", b"CDF\x02")
 _SEAL = b"\ntitanrt sha256 "
 _SEAL_BYTES = len(_SEAL) + 64
+_BARE_DIMENSION = "This is a netCDF dimension but not a netCDF variable.{:10}"  # the standard's words
 _BLOCK = 2**22
 _SMALLEST_COMPRESSED = 512  # values; below this the chunk index outweighs the gain
 
@@ -49,29 +50,60 @@ def write_dataset(
     """
     attributes = {"version": version(), **dataset.attrs, "kind": kind, "format_version": format_version}
     image = io.BytesIO()
-    with h5netcdf.File(image, "w") as file:
+    with h5py.File(image, "w", track_order=True) as file:
         _dump(dataset.assign_attrs(attributes), file)
         for name, group in (groups or {}).items():
-            _dump(group, file.create_group(name))
-    try:
-        with atomic_path(path) as partial, partial.open("wb") as stream:
-            stream.write(image.getbuffer())
-            stream.write(_SEAL + hashlib.sha256(image.getbuffer()).hexdigest().encode())
-    except OSError as error:
-        raise InputError(
-            f"cannot be written ({error.strerror}). Make room, or choose another place.", path
-        ) from None
+            _dump(group, file.create_group(name, track_order=True))
+    with atomic_path(path) as partial, partial.open("wb") as stream:
+        stream.write(image.getbuffer())
+        stream.write(_SEAL + hashlib.sha256(image.getbuffer()).hexdigest().encode())
 
 
-def _dump(dataset: xr.Dataset, group: h5netcdf.Group) -> None:
-    plain = dataset.drop_encoding().compute()
-    plain.attrs = _storable(plain.attrs)
-    encoding: dict[Any, dict[str, Any]] = {}
-    for name, variable in plain.variables.items():
-        variable.attrs = _storable(variable.attrs)
-        if variable.dtype.kind in "fiu" and variable.size >= _SMALLEST_COMPRESSED:
-            encoding[name] = {"zlib": True, "complevel": 4, "shuffle": True, "fletcher32": True}
-    plain.dump_to_store(xr.backends.H5NetCDFStore(group, mode="w"), encoding=encoding)
+def _dump(dataset: xr.Dataset, group: h5py.Group) -> None:
+    """netCDF-4's layout, written with h5py: h5netcdf takes several times as long over a small file."""
+    variables, attributes = xr.conventions.encode_dataset_coordinates(dataset.drop_encoding())
+    stored = {name: _dump_variable(name, variable, group) for name, variable in variables.items()}
+    axes = {}
+    for axis, size in dataset.sizes.items():
+        if axis in stored and variables[axis].dims != (axis,):
+            raise InputError(f"{axis} is both a dimension and another variable. Rename one to write it.")
+        axes[axis] = (
+            stored[axis] if axis in stored else group.create_dataset(axis, (size,), ">f4", track_order=True)
+        )
+        axes[axis].make_scale(axis if axis in stored else _BARE_DIMENSION.format(size))
+    for name, variable in variables.items():
+        for index, axis in enumerate(() if name in axes else variable.dims):
+            h5py.h5ds.attach_scale(stored[name].id, axes[axis].id, index)
+    _dump_attributes(attributes, group)
+
+
+def _dump_variable(name: Hashable, variable: xr.Variable, group: h5py.Group) -> h5py.Dataset:
+    if not isinstance(name, str) or "/" in name or not name:
+        raise InputError(f"netCDF cannot hold a variable named {name!r}. Rename it.")
+    if variable.dtype.kind in "bmM":
+        variable = xr.conventions.encode_cf_variable(variable.to_base_variable())
+    values, attributes = variable.values, dict(variable.attrs)
+    options: dict[str, Any] = {}
+    if values.dtype.kind in "UOT":
+        values = np.vectorize(_text, otypes=[object])(values).astype(h5py.string_dtype())
+    elif values.dtype.kind == "f":
+        options["fillvalue"] = attributes.setdefault("_FillValue", values.dtype.type(np.nan))
+    if values.dtype.kind in "fiu" and values.size >= _SMALLEST_COMPRESSED:
+        options |= {"compression": 4, "shuffle": True, "fletcher32": True}
+        options["chunks"] = values.shape if values.nbytes < _BLOCK else True
+    stored = group.create_dataset(name, data=values, track_order=True, **options)
+    _dump_attributes(attributes, stored)
+    return stored
+
+
+def _dump_attributes(attributes: Mapping[Any, Any], target: h5py.HLObject) -> None:
+    for name, value in _storable(attributes).items():
+        array = np.asarray(value) if isinstance(value, str) else np.atleast_1d(value)
+        target.attrs.create(name, array.astype(h5py.string_dtype()) if array.dtype.kind == "U" else array)
+
+
+def _text(value: object) -> str:
+    return str(value).replace("\0", " ").encode("utf-8", "replace").decode()
 
 
 def _storable(attributes: Mapping[Any, Any]) -> dict[Any, Any]:
@@ -81,7 +113,7 @@ def _storable(attributes: Mapping[Any, Any]) -> dict[Any, Any]:
         if isinstance(value, bool | np.bool_):
             value = int(value)
         elif isinstance(value, str) or (isinstance(value, int) and abs(value) >= 2**63):
-            value = str(value).replace("\0", " ").encode("utf-8", "replace").decode()
+            value = _text(value)
         if value is not None:
             stored[name] = value
     return stored

@@ -64,17 +64,7 @@ class Records:
         self, count: int, width: int, what: str, wrap: bool = False, gaps: bool = False
     ) -> tuple[NDArray[np.float64], list[int]]:
         """Rows of numbers and the line on which each starts. With ``wrap``, a row may take several lines."""
-        coming = self._records[self._position : self._position + count]
-        split = [content.split() for _, content in coming]
-        if (
-            len(coming) == count
-            and {len(row) for row in split} == {width}
-            and not any("," in content or ";" in content for _, content in coming)
-        ):
-            self._position, self.line = self._position + count, coming[-1][0]  # All is in order, as usual.
-            fields = [field for row in split for field in row]
-            return self._parsed(fields, [line for line, _ in coming for _ in range(width)], width, gaps)
-        fields = []
+        fields: list[str] = []
         field_lines: list[int] = []
         for row in range(1, count + 1):
             expected = f"row {row} of the {count} of {what}"
@@ -85,14 +75,9 @@ class Records:
             if len(fields) > row * width:
                 complaint = f"{expected} should have {width} values. One is missing or left over."
                 raise InputError(complaint, self.path, field_lines[(row - 1) * width])
-        return self._parsed(fields, field_lines, width, gaps)
-
-    def _parsed(
-        self, fields: list[str], field_lines: list[int], width: int, gaps: bool
-    ) -> tuple[NDArray[np.float64], list[int]]:
         self._check_not_cut(fields[width - 1 :: width])
         values = text.parse_numbers(fields, self.path, field_lines, gaps=gaps)
-        return values.reshape(-1, width), field_lines[::width]
+        return values.reshape(count, width), field_lines[::width]
 
     def _check_not_cut(self, last_column: Sequence[str]) -> None:
         if last_column and self.line == self._unended_line:

@@ -32,6 +32,24 @@ def test_groups_come_back_and_other_programs_open_them(stored):
         read_dataset(stored, "other", group="posterior")
 
 
+def test_every_kind_of_variable_reads_back_as_from_xarrays_own_writer(tmp_path):
+    data = DATA.assign(
+        flag=("y", [True, False]),
+        word=((), "\u00b5m"),
+        grid=(("y", "x"), np.ones((2, 600), np.float32), {"pair": [1, 2], "names": ["a", "b"], "empty": ""}),
+        gaps=("z", [1.0, np.nan, 3.0]),
+        nothing=("none", np.empty(0)),
+        whole=((), 3),
+    ).assign_coords(
+        label=("z", ["", "13\u00b0", "a\nb"]), time=("y", np.array(["2005-01-14", "2016-06-07"], "M8[ns]"))
+    )
+    write_dataset(data, tmp_path / "ours.nc", "test")
+    data.to_netcdf(tmp_path / "theirs.nc", engine="h5netcdf")
+    ours, theirs = (xr.load_dataset(tmp_path / name, engine="h5netcdf") for name in ("ours.nc", "theirs.nc"))
+    xr.testing.assert_identical(ours.drop_attrs(deep=False), theirs.drop_attrs(deep=False))
+    assert list(ours.data_vars) == list(data.data_vars) and ours.attrs["note"] == "simulated"
+
+
 @pytest.mark.parametrize("count", [1, 64, 500])
 def test_overwritten_bytes_are_refused_wherever_they_are(stored, count):
     whole = stored.read_bytes()
@@ -54,13 +72,13 @@ def test_an_edit_by_another_program_is_no_damage(stored, tmp_path):
 def test_a_full_disk_is_one_error_and_leaves_the_old_file(stored):
     before = stored.read_bytes()
     script = (
-        "import resource, sys, numpy, xarray, ciagen, ciagen.formats.netcdf as n\n"
+        "import resource, sys, numpy, xarray, ciagen.formats.netcdf as n\n"
         "resource.setrlimit(resource.RLIMIT_FSIZE, (40_000, 40_000))\n"
         "data = xarray.Dataset({'a': ('x', numpy.random.default_rng(0).random(50_000))})\n"
         "try: n.write_dataset(data, sys.argv[1], 'test')\n"
-        "except ciagen.InputError as error: sys.exit(str(error))"
+        "except OSError as error: sys.exit(error.filename)"
     )
     run = subprocess.run([sys.executable, "-B", "-c", script, stored], capture_output=True, text=True)
     assert run.returncode == 1
-    assert run.stderr.startswith(f"{stored}: ") and run.stderr.count("\n") == 1
+    assert run.stderr == f"{stored}\n"
     assert list(stored.parent.iterdir()) == [stored] and stored.read_bytes() == before
