@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from ciagen.common.arrays import Array
 from ciagen.common.errors import DataWarning
 from titanrt.atmosphere.bodies import TITAN
-from titanrt.atmosphere.gases import is_formula, known_gas
+from titanrt.atmosphere.gases import canonical_gas, is_formula, known_gas
 from titanrt.atmosphere.profiles import Atmosphere
 
 _QUANTITY = r"(?i:vmr|mole?[ _]?fraction|(?:volume[ _]?)?mixing[ _]?ratio|abundance|fraction)"
@@ -32,8 +32,9 @@ def bare_name(name: str) -> str:
 
 
 def find_gas(name: str) -> str | None:
-    """The gas that a column is named after: one of the table's, or any other by its exact formula."""
+    """The gas that a column is named after: one of the table's, or any other by its formula."""
     bare = bare_name(name)
+    bare = canonical_gas(bare) if re.search(r"\d", bare) else bare  # ch3 is a formula, and "no" is not.
     return known_gas(bare) or (bare if is_formula(bare) else None)
 
 

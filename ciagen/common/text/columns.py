@@ -89,7 +89,8 @@ class Columns:
         """One column in ``unit``. ``default`` serves if the heading has none; without it, one is demanded."""
         heading = self.headings[index]
         if not (stated := heading.unit or default):
-            remedy = f"Put it in brackets after the name, as in '{heading.name} ({unit})'."
+            example = "um" if plain_name(heading.name) in ("wavelength", "lambda") else unit
+            remedy = f"Put it in brackets after the name, as in '{heading.name} ({example})'."
             raise InputError(f"column {heading.name!r} has no unit. {remedy}", self.path, self.header_line)
         values = self.numbers(index)
         try:

@@ -150,6 +150,9 @@ def parse_unit(text: str) -> Unit | None:
             factor = products.pop()
             signs.pop()
         elif token["number"] or token["ten"]:
+            # The 2 of "m 2" is a power that has lost its sign, and no factor.
+            if token["number"] and token.start() and not plain[token.start() :].lstrip().startswith("1/"):
+                return None
             factor = Unit(float(token["number"] or 10))
         elif token.lastgroup:
             name = token[token.lastgroup]

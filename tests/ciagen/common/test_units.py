@@ -105,6 +105,11 @@ def test_the_fields_spellings(spelt, wanted, factor):
     assert in_units(labelled(1, spelt), wanted) == pytest.approx(factor, rel=1e-6, abs=0)
 
 
+@pytest.mark.parametrize("text", ["cm5 molecule 2", "N m 2", "W/", "(Pa", "mbarr"])
+def test_a_garbled_unit_is_none_rather_than_another(text):
+    assert parse_unit(text) is None
+
+
 @settings(derandomize=True, max_examples=200, deadline=None)
 @given(st.text("cmWK()/^-*0129e .", max_size=14))
 def test_any_text_is_a_unit_or_none(text):

@@ -242,3 +242,54 @@ def test_nemesis_and_hitran_copies_of_one_model_agree(reference_data, name, wave
     np.testing.assert_allclose(
         nemesis.absorption([wavenumber], 90), hitran.absorption([wavenumber], 90), rtol=0.1
     )
+
+
+def block(temperature, low, high, scale=1.0, reference=""):
+    grid = np.linspace(low, high, 4)
+    header = f"{'N2-N2':>20}{low:10.3f}{high:10.3f}{4:7d}{temperature:7.1f} 1E-44 -.999 "
+    header += f"simulated {reference}\n"
+    return header + "".join(
+        f"{nu} {k:.9e}\n" for nu, k in zip(grid, scale * law(grid, temperature), strict=True)
+    )
+
+
+@pytest.mark.parametrize(
+    ("references", "reach"), [((1, 2), (0, 600)), (("", ""), (30, 300)), ((0, 0), (30, 900))]
+)
+def test_two_sources_are_not_interleaved(cia, references, reach):
+    wide = [block(kelvin, 0, 600, reference=references[0]) for kelvin in (60, 100, 200)]
+    narrow = [block(kelvin, *reach, 2, references[1]) for kelvin in (72, 120)]
+    with pytest.warns(DataWarning, match="two sets of N2-N2 spectra overlap. That of 60-200 K"):
+        table = cia("".join([narrow[0], *wide, narrow[1]]))
+    np.testing.assert_allclose(table.absorption([100, 200], [72, 110]), law([100, 200], [72, 110]), rtol=1e-6)
+
+
+@pytest.mark.filterwarnings("error")
+def test_sources_that_follow_one_another_in_temperature_make_one_band(cia):
+    blocks = [
+        block(kelvin, 0, high, reference=n) for kelvin, high, n in ((60, 450, 1), (90, 450, 1), (200, 650, 2))
+    ]
+    np.testing.assert_allclose(cia("".join(blocks)).absorption(100, 150), law(100, 150), rtol=1e-6)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("layout", ["columns", "rows"])
+def test_components_in_a_csv_file(tmp_path, layout):
+    points = [(t, nu, law(nu, t).item() * AMAGAT_SQUARED * 1e6) for t in (60, 100) for nu in (0, 100)]
+    unit = "(1e-6 cm-1 amagat-2)"
+    if layout == "columns":
+        header = f"T (K),wavenumber (m-1),Schofield {unit},semi_empirical {unit},Schofield error {unit}"
+        lines = [f"{t},{100 * nu},{k},{k / 2},{k / 100}" for t, nu, k in points]
+    else:
+        header = f"T (K),wavenumber (m-1),component,absorption {unit},standard_error {unit}"
+        shares = {"schofield": 1, "semi-empirical": 0.5}
+        lines = [
+            f"{t},{100 * nu},{name},{k * x},{k / 100}" for t, nu, k in points for name, x in shares.items()
+        ]
+    (tmp_path / "a.csv").write_text("\n".join(["# pair: N2-CH4", header, *lines, ""]))
+    table = read_table(tmp_path / "a.csv")
+    assert (table.pair, table.components) == ("CH4-N2", ("schofield", "semi-empirical"))
+    np.testing.assert_allclose(table.absorption(100, 60, "semi-empirical"), law(100, 60) / 2, rtol=1e-6)
+    np.testing.assert_allclose(
+        table.isotherms[0].standard_error["schofield"], law([0, 100], 60) / 100, rtol=1e-6
+    )

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ciagen.common.errors import DataWarning, InputError
-from titanrt.formats.opacities.hitran import read_line_lists
+from titanrt.formats.opacities.hitran import read_line_lists, with_line_files
 from titanrt.opacity.lines import builtin_lines
 
 
@@ -135,3 +135,26 @@ def test_real_files_agree_with_the_built_in_lists(reference_data, name, gas):
         each.intensity_at(150.0, each.between(0, 200)).sum() for each in (lines, builtin_lines(gas))
     )
     assert ours / theirs == pytest.approx(1, abs=0.05)
+
+
+def joined(tmp_path, current, *files):
+    for number, records in enumerate(files):
+        (tmp_path / f"{number}.par").write_text("\n".join(records) + "\n")
+    return with_line_files(current, [tmp_path / f"{number}.par" for number in range(len(files))])
+
+
+def test_files_of_one_gas_add_up_and_shared_lines_count_once(tmp_path):
+    lines = [record(position=30 + 4 * n, energy=100.0 + n) for n in range(4)]
+    whole = joined(tmp_path, {}, lines)
+    assert joined(tmp_path, {}, lines[::2], lines[1::2]) == whole
+    with pytest.warns(DataWarning, match="2 CO lines are in an earlier file"):
+        assert joined(tmp_path, {}, lines[:3], lines[1:]) == whole
+
+
+def test_a_file_displaces_only_the_lines_that_it_stands_for(tmp_path):
+    old = builtin_lines("CO")
+    new = joined(tmp_path, {"CO": old}, [record(position=nu) for nu in (38.4, 42.3, 2143.0)])["CO"]
+    outside = old.position[(old.position < 37.9) | (old.position > 42.8)]
+    assert new.position.tolist() == sorted([*outside, 38.4, 42.3, 2143.0])
+    rare = joined(tmp_path, {"CO": old}, [record(" 52", nu, 1e-23) for nu in (36.7, 44.1)])["CO"]
+    assert rare.intensity[rare.between(38, 39)].max() == old.intensity[old.between(38, 39)].max()

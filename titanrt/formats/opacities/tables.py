@@ -34,7 +34,7 @@ def read_aerosol_table(path: PathLike) -> dict[str, Array]:
     """The fields of an `Aerosol` that a table gives: its profile, or its spectrum."""
     table = read_columns(
         path, (*_ALTITUDE, *_WAVENUMBER, *_WAVELENGTH, *_EXTINCTION, *_REAL, *_IMAGINARY)
-    ).with_described_units()
+    ).with_described_units(_meaning)
     altitude, wavenumber, wavelength = (table.find(*each) for each in (_ALTITUDE, _WAVENUMBER, _WAVELENGTH))
     if (altitude is None) == (wavenumber is None and wavelength is None):
         raise InputError(
@@ -57,6 +57,11 @@ def read_aerosol_table(path: PathLike) -> dict[str, Array]:
         spectrum = _checked(table, used[0])  # Only its shape counts, so any unit will do.
     table.report_others({wavenumber, wavelength, *used}, "a spectrum needs extinction, or else n and k.")
     return {"wavenumber": axis, "spectrum": spectrum}
+
+
+def _meaning(name: str) -> str | None:
+    groups = (_ALTITUDE, _PRESSURE, _WAVENUMBER, _WAVELENGTH, _EXTINCTION)
+    return next((names[0] for names in groups if name.lower() in names), None) or find_gas(name)
 
 
 def _spectral_axis(table: Columns, wavenumber: int | None, wavelength: int | None) -> Array:
@@ -87,7 +92,7 @@ def read_gas_profiles(path: PathLike, air: Atmosphere, known: Collection[str]) -
     table = read_columns(
         path, lambda name: plain_name(name) in (*_ALTITUDE, *_PRESSURE) or bool(find_gas(name))
     )
-    table = table.with_described_units()
+    table = table.with_described_units(_meaning)
     if (column := table.find(*_PRESSURE)) is not None:
         given, levels = (
             -np.log(_checked(table, column, "Pa", positive=True)),

@@ -126,9 +126,9 @@ def _roles(headings: Sequence[Heading], numbers: Callable[[int], Array]) -> list
 
     roles = [role_of(heading.name) for heading in headings]
     for index, (heading, role) in enumerate(zip(headings, roles, strict=True)):
-        if role == "altitude" and heading.name == "H" and holds_fractions(index):
+        if role == "altitude" and heading.name in ("H", "h") and holds_fractions(index):
             roles[index] = "H"
-        elif role == "altitude" and heading.name in "Hh" and roles.count("altitude") > 1:
+        elif role == "altitude" and heading.name in ("H", "h") and roles.count("altitude") > 1:
             roles[index] = None  # a scale height
         elif role and role not in _NAMES and not known_gas(role) and not holds_fractions(index):
             roles[index] = None
