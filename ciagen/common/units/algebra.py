@@ -89,7 +89,7 @@ _DEFINITIONS = (
 
 
 def _named_units() -> dict[str, Unit]:
-    units = {}
+    units: dict[str, Unit] = {}
     for names, prefixes, unit in _DEFINITIONS:
         symbol, *others = names.split()
         words = [name for name in (symbol, *others) if len(name) > 2 and name.isalpha()]

@@ -46,7 +46,7 @@ def in_units(
     if isinstance(value, Mapping):
         return {key: in_units(each, unit, f"{name} {key}", width=width) for key, each in value.items()}
     if isinstance(value, list | tuple):
-        at = np.broadcast_to(np.asarray(wavenumber), len(value)) if np.ndim(wavenumber) == 1 else None
+        at = np.broadcast_to(np.asarray(wavenumber), len(value)) if np.asarray(wavenumber).ndim == 1 else None
         converted = [
             in_units(each, unit, name, width=width, wavenumber=wavenumber if at is None else at[index])
             for index, each in enumerate(value)

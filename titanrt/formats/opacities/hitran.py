@@ -130,7 +130,7 @@ def _displaced(old: LineList, new: LineList) -> NDArray[np.bool_]:
     displaced, old_masses = np.zeros(len(old), bool), _masses(old)
     starts = np.flatnonzero(np.diff(new.position) > _BAND_GAP) + 1
     for position, masses in zip(np.split(new.position, starts), np.split(_masses(new), starts), strict=True):
-        same = (np.abs(old_masses[:, None] - np.unique(masses)) < 1e-3).any(axis=1)
+        same = np.abs(old_masses[:, None] - np.unique(masses)).min(axis=1) < 1e-3
         inside = np.abs(old.position - np.clip(old.position, position[0], position[-1])) <= _BAND_MARGIN
         displaced |= inside & (same | same[old.intensity.argmax()])
     return displaced

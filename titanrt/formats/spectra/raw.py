@@ -124,7 +124,7 @@ def finish(raw: RawSpectrum, path: Path, options: ReadOptions) -> Spectrum:
         ):
             notes.append("its brightness temperatures disagree with its radiances, and are ignored.")
         error, assumed = _error(raw, wavenumber, radiance, slope, options, notes)
-        details = raw.details | {"error_assumed": assumed}
+        details: dict[str, Any] = raw.details | {"error_assumed": assumed}
         if raw.scatter is not None:
             factor = _spread_factor(raw.scatter_unit, raw, wavenumber, radiance, slope)
             details["scatter"] = np.nan_to_num(raw.scatter) * factor
