@@ -55,10 +55,24 @@ def lookup(name: str) -> Entry:
 
 
 def find_data(*names: str, folder: PathLike | None = None) -> Path | None:
-    """The first of these third-party files that is at hand, or None. It never uses the network.
+    """Look for a third-party file in your data folder and among the downloads, without the network.
 
-    It looks in ``folder`` (by default the one that TITANRT_DATA_DIR names) and up to three levels below it,
-    then among the downloads. A name may hold wildcards, as in ``"N2-N2_20*.cia"``; the last match is taken.
+    Parameters
+    ----------
+    *names : str
+        File names, in order of preference. With a wildcard, as in "N2-N2_20*.cia", the last is taken.
+    folder : path, optional
+        Searched to three levels below it. The default is the one that TITANRT_DATA_DIR names.
+
+    Returns
+    -------
+    pathlib.Path or None
+        The first of the files that is at hand.
+
+    Examples
+    --------
+    >>> find_data("no-such-table.cia") is None
+    True
     """
     folder = folder or os.environ.get(FOLDER_VARIABLE)
     if folder and not Path(folder).expanduser().is_dir():
