@@ -12,7 +12,7 @@ _GASES: dict[str, tuple[int | None, str]] = {
     "O3": (3, "ozone"),
     "N2O": (4, "nitrous oxide"),
     "CO": (5, "carbon monoxide"),
-    "CH4": (6, "methane"),
+    "CH4": (6, "methane, 12CH4"),
     "O2": (7, "oxygen"),
     "SO2": (9, "sulfur dioxide"),
     "NH3": (11, "ammonia"),

@@ -44,6 +44,7 @@ _NOTES_READ = 2_000
 _SPREADSHEET_ERROR = re.compile(r"#(?:N/A|NV|DIV/0!|[A-Z]{3,8}[!?])")  # It is a cell, not a comment.
 _RULE = re.compile(r"[-=_+|:`\s]*")
 _NAMES_FOLLOW = re.compile(r"(?:col(?:umn)?s?|fields|variables|header)\s*[:=]\s*", re.IGNORECASE)
+_LISTED = re.compile(r"col(?:umn|\.)? *(\d{1,3}) *[:=)-]? +(.+)", re.IGNORECASE)
 _REMARKS = re.compile(r"remark|comment|note|flag|descr|quality|source|label", re.IGNORECASE)
 _COULD_BE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[,.]\d{3}")
 
@@ -221,6 +222,17 @@ def _tabs_align(sample: list[str], top: list[str]) -> bool:
     return all(len(cells) <= min(filled) for cells in names)
 
 
+def _numbers_end(cells: list[str]) -> int:
+    """How many cells come before the words at a row's end; 0 if it is no row of numbers."""
+    count = end = 0
+    for index, cell in enumerate(cells):
+        if _is_number(cell):
+            count, end = count + 1, index + 1
+        elif count >= 2 and not text.is_missing(cell):
+            break
+    return end if count >= 2 else 0
+
+
 def _without_remarks(
     path: PathLike,
     lines: list[str],
@@ -230,11 +242,7 @@ def _without_remarks(
     is_known: Callable[[str], bool],
 ) -> Columns | None:
     """The table with the words cut from the ends of its rows, which is what makes them uneven."""
-    ends = Counter(
-        max(index for index, cell in enumerate(cells) if _is_number(cell)) + 1
-        for cells in (_split(line, delimiter) for line in sample)
-        if sum(map(_is_number, cells)) >= 2
-    )
+    ends = Counter(filter(None, (_numbers_end(_split(line, delimiter)) for line in sample)))
     if not ends:
         return None
     width = max(ends, key=lambda end: (ends[end], -end))
@@ -254,7 +262,8 @@ def _without_remarks(
     sample = [line for _, line in body[:: max(1, len(body) // _LINES_SAMPLED)]]
 
     def is_spare(names: list[str]) -> bool:
-        return not is_known(split_heading(names[0]).name) and bool(remarked or _REMARKS.search(names[0]))
+        is_unknown = not any(is_known(split_heading(name).name) for name in names if name)
+        return bool(_REMARKS.search(names[0]) or (remarked and is_unknown))
 
     try:
         table = _table(path, cut, body, sample, delimiter, is_known, is_spare)
@@ -297,6 +306,7 @@ def _table(
     above = lines[: body[first][0] - 1]
     headings, header_line = _find_header(above, delimiter, width, is_known, is_spare)
     if header_line is None:
+        headings = _listed_headings(above, width)
         while first and _starts_as_a_row(body[first - 1][1], delimiter):
             first -= 1
         _refuse_header_of_other_width(path, body[:first], delimiter, width, is_known)
@@ -390,8 +400,9 @@ def _header_cells(
     candidates += [re.split(r"\s{2,}|\t", line.strip()), _split(line, ",")]
     for cells in candidates:
         if len(cells) >= width and (not any(cells[width:]) or is_spare(cells[width:])):
-            is_prose = is_comment and any(
-                _is_number(cell.rstrip("\u00b0%")) and cell != "1" for cell in cells
+            is_prose = is_comment and (
+                "in" in cells[1:-1]
+                or any(_is_number(cell.rstrip("\u00b0%")) and cell != "1" for cell in cells)
             )
             return None if is_prose else cells[:width]
     return None
@@ -426,6 +437,13 @@ def _find_header(
         ):
             best = (score, number, headings)
     return ((), None) if best is None else (best[2], best[1])
+
+
+def _listed_headings(above: list[str], width: int) -> tuple[Heading, ...]:
+    """From one line for each column, such as ``# column 2: radiance (nW/cm2/sr/cm-1)``."""
+    listed = filter(None, (_LISTED.fullmatch(_uncomment(line).strip(" \t;,")) for line in above))
+    named = {int(match[1]): split_heading(match[2]) for match in listed}
+    return tuple(named.values()) if list(named) == list(range(1, width + 1)) else ()
 
 
 def _refuse_header_of_other_width(

@@ -15,7 +15,7 @@ from ciagen.common.units.algebra import parse_unit
 
 _UNIT_WORDS = (
     "[nmu\u03bc]?w|ergs?|[ckmnu\u03bc]?m|microns?|micromet(?:er|re)s?|[gt]hz|k|kelvin|deg(?:rees?)?|"
-    "[hk]?pa|[mu\u03bc]?bar|mb|atm|torr|pp[mb]v?|percent|%|amagat|bohr|hartree|1/k?c?m|"
+    "[hk]?pa|[mu\u03bc]?bar|mb|atm|torr|pp[mb]v?|percent|pct|%|amagat|bohr|hartree|1/k?c?m|"
     r"radians?|(?<=angle.)rad|mrad|mhz|deg_?c|\u00b0c?|n[/ _]m|dyn|angstroms?"
 )
 _UNIT = re.compile(rf"(?:{_UNIT_WORDS})(?![a-z]).*", re.IGNORECASE)
@@ -29,6 +29,7 @@ _STATEMENT = re.compile(rf"({_KEY})\s*[:=]+[\s,;\"]*(\S.*)")
 _WITHOUT_COLON = re.compile(rf"({_KEY})[\s,;\"]+([-+]?\.?\d.*)")
 _NEXT_STATEMENT = re.compile(r"[;,]\s*(?=[^\W\d][\w ()\[\]-]{0,40}[:=])")
 _DESCRIPTION = re.compile(r"(.+?)(?: units?| is| are)?(?: in |\s*[:=]\s*|[\s,]*[(\[])([^()\[\]]+?)[)\]]?\.?")
+_ASIDE = re.compile(r"^(?:\+/?-|\u00b1) *[\d.]+|\b(?:fwhm|(?:un)?apodi[sz]ed|wide|mean)$", re.IGNORECASE)
 _NUMBER_THEN_UNIT = re.compile(r"([-+]?[\d.,]*\d(?:[eEdD][-+]?\d+)?)\.?(?![\d:-])[\s,;]*(.*)")
 
 
@@ -73,6 +74,7 @@ def statements(note: str) -> list[Statement]:
             if number := _NUMBER_THEN_UNIT.fullmatch(value):
                 # A remark may follow the unit, and the unit itself may be in brackets.
                 value, rest = number[1], re.split(r"[,;#!]|(?<=\S) +\((?!cm-1\))", number[2])[0].strip(" .")
+                rest = _ASIDE.sub("", rest).strip()
                 unit = (rest[1:-1] if rest[:1] + rest[-1:] in ("()", "[]") else rest) or unit
             found.append(Statement(part.strip(), name, value, unit))
     return found
@@ -103,8 +105,12 @@ def report_unused(path: PathLike, names: Iterable[str], reason: str) -> None:
 def is_unit_row(cells: list[str]) -> bool:
     """Whether a row holds only units, as below the names in an Origin or LabVIEW export."""
     filled = [cell for cell in cells if cell not in ("", "-", "1")]
-    return bool(filled) and all(
-        cell[0] in "([" or _UNIT.fullmatch(cell.replace("\u00b5", "u")) for cell in filled
+    doubtful = [
+        cell for cell in filled if cell[0] not in "([" and not _UNIT.fullmatch(cell.replace("\u00b5", "u"))
+    ]
+    # Any unit passes among plain ones, but alone such words as N2 and H are names.
+    return 2 * len(doubtful) <= len(filled) > 0 and all(
+        cell[0].islower() and parse_unit(cell) for cell in doubtful
     )
 
 

@@ -81,7 +81,7 @@ _DEFINITIONS = (
     ("amagat amg am", "", _M**-3 * constants.value("Loschmidt constant (273.15 K, 101.325 kPa)")),
     ("mol mole", "numk", _ONE * constants.N_A),
     ("molecule molec particle fraction vmr v dimensionless unitless", "", _ONE),
-    ("percent %", "", _ONE * 1e-2),
+    ("percent % pct", "", _ONE * 1e-2),
     ("ppm ppmv", "", _ONE * 1e-6),
     ("ppb ppbv", "", _ONE * 1e-9),
     ("pptv", "", _ONE * 1e-12),

@@ -74,7 +74,10 @@ def test_a_table_as_people_save_it_reads_like_a_clean_one(table, change):
 
 @pytest.mark.parametrize("delimiter", [",", ";", "\t", "  "])
 @pytest.mark.parametrize("name", ["", "Notes", "Observer notes"])
-@pytest.mark.parametrize("remarks", [("", "near a line, or 2", ""), ("good", "2 scans lost", "very good")])
+@pytest.mark.parametrize(
+    "remarks",
+    [("", "near a line, or 2", ""), ("good", "2 scans lost", "very good"), ("scan 12", "scan 13", "scan 14")],
+)
 def test_remarks_on_some_rows_or_of_several_words(table, delimiter, name, remarks):
     ends = (name, *remarks, "")
     lines = [f"{line},{end}".rstrip(",") for line, end in zip(CLEAN.split("\n"), ends, strict=True)]

@@ -287,6 +287,8 @@ ONE_VIEW = rows(HEADER, NU, RADIANCE, RADIANCE / 50)
         "# emission angle (deg): 30\n# resolution [cm-1] = 15.5",
         "# Emission angle = 30 degrees; FWHM = 15.5 cm^-1 (Hamming)",
         "# emission_angle: 0.5235988 rad\n# spectral resolution: 464.678 GHz",
+        "# emission angle: 30 +/- 2 deg\n# resolution: 15.5 cm-1 FWHM\n# wavenumber in cm-1",
+        "# emission angle: 0.5235988\n# angle units: radians\n# resolution 15.5",
         "emission angle,30\nresolution (cm-1),15.5",
         "# emission angle 30\u00b0\n# resolution: 1.55e1 (cm-1)",
         "! emission angle: 30.\n! resolution: 15,5 1/cm",
@@ -428,3 +430,11 @@ def test_titans_limits_are_for_titan(read):
 def test_the_measured_uranus_spectra_pass_in_silence(reference_data):
     paths = sorted((reference_data / "uranus" / "spectra").glob("*.spx"))
     assert len({read_spectrum(path, body="Uranus")[0].latitude for path in paths}) == 37
+
+
+def test_columns_listed_in_comments_and_a_stated_line_shape(read):
+    names = ("radiance (nW/cm2/sr/cm-1)", "wavelength [um]", "error")
+    notes = "".join(f"# column {number}: {name}\n" for number, name in enumerate(names, 1))
+    (spectrum,) = read(rows(notes + "# line shape: boxcar", RADIANCE * 1e9, MICRONS, RADIANCE * 1e7))
+    np.testing.assert_allclose([spectrum.radiance, spectrum.error * 100], [RADIANCE, RADIANCE])
+    assert spectrum.provenance == {"line_shape": "boxcar"}

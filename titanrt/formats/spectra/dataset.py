@@ -35,7 +35,16 @@ MAX_CELLS = 50_000_000  # views times channels
 _RAY_FIELDS = {"emission_angle": "degree", "tangent_altitude": "km", "weight": "1"}
 _UNITS = {"emission_angle": "deg", "tangent_altitude": "km", "field_of_view": "km", **FACTS}
 _PROVENANCE = "provenance_"
-_OTHERS = ("scatter", "resolution", "name", "simulated", "error_assumed", "total_weight", "label")
+_OTHERS = (
+    "scatter",
+    "resolution",
+    "name",
+    "simulated",
+    "error_assumed",
+    "total_weight",
+    "label",
+    "line_shape",
+)
 
 
 def from_dataset(dataset: xr.Dataset, path: Path) -> list[RawSpectrum]:
@@ -134,6 +143,8 @@ def _one_view(dataset: xr.Dataset, axis: str, quantity: str, error: str | None, 
         for key in dataset.variables
         if str(key).startswith(_PROVENANCE) and (text := _fact(dataset, str(key))[0])
     }
+    if (shape := _fact(dataset, "line_shape")[0]) not in (None, "none"):
+        details["provenance"].setdefault("line_shape", str(shape))
     view = _rays(dataset) or stated_view(
         *map(numbers.get, ("emission_angle", "tangent_altitude", "field_of_view"))
     )

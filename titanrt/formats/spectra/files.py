@@ -176,7 +176,8 @@ def write_spectrum(spectra: Spectrum | Sequence[Spectrum] | xr.Dataset, path: Pa
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", DataWarning)  # The file itself will say that errors are assumed.
             spectra = [
-                each.replace(name="") for each in read_spectrum(spectra, noise=ASSUMED_NOISE, check=False)
+                each.replace(name="", provenance={})
+                for each in read_spectrum(spectra, noise=ASSUMED_NOISE, check=False)
             ]
     views = [spectra] if isinstance(spectra, Spectrum) else list(spectra)
     if not views:

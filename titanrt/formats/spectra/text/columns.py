@@ -30,6 +30,7 @@ _NAMES = {
     "field_of_view": "fieldofview fov beam beamwidth beamfwhm",
     "range_to_target": "rangetotarget distance",
     "resolution": "resolution fwhm spectralresolution resolutionfwhm",
+    "line_shape": "lineshape instrumentlineshape ils apodisation apodization",
     "latitude": "latitude lat",
     "longitude": "longitude lon long",
     "count": "count nspectra numberofspectra numberofcoaddedspectra",

@@ -15,7 +15,7 @@ import numpy as np
 from ciagen.common.errors import DataWarning, InputError
 from ciagen.common.files import atomic_path
 from ciagen.common.text.columns import Columns, read_columns
-from ciagen.common.text.headings import Statement, report_unused
+from ciagen.common.text.headings import Statement, described_units, report_unused
 from ciagen.common.text.lines import csv_text, excerpt, is_missing, parse_number, to_number
 from ciagen.common.units.radiance import find_radiance_unit
 from ciagen.common.units.stated import from_stated, is_kind, is_unit
@@ -60,10 +60,14 @@ def read_spectrum_table(path: Path, spectral_units: str | None) -> list[RawSpect
     if (noise := stated_above.pop("error", None)) and error is None:
         error = np.full(axis.size, to_number(noise.value))
         error_unit = noise.unit or implied_unit(path, noise.name, layout.value_unit)
+    described = {role_of(name): unit for note in table.notes for name, unit in described_units(note)}
     spectra = []
     for rows in _rows_of_each_view(table, layout):
         line = table.lines[rows[0]]
         facts = stated_above | _cells(table, columns, rows[0], stated_above)
+        facts = {
+            role: each._replace(unit=each.unit or described.get(role, "")) for role, each in facts.items()
+        }
         resolution = facts.get("resolution")
         try:
             view, details = _view(facts), _details(facts, path)
@@ -101,7 +105,7 @@ def _statements(table: Columns) -> dict[str, Statement]:
     unclear = []
     for each in table.statements:
         role = role_of(each.name) or ""
-        if role == "simulated":
+        if role in ("simulated", "line_shape"):
             facts[role] = each
         if role not in (*_UNITS, "resolution", "error") or not re.search(r"\d", each.value):
             continue
@@ -112,7 +116,9 @@ def _statements(table: Columns) -> dict[str, Statement]:
             raise InputError(f"states both {both}. Keep one, or give it as a column.", table.path)
         else:
             facts[role] = each
-    report_unused(table.path, unclear, "a number and its unit were expected, as in 'resolution: 15.5 cm-1'.")
+    report_unused(
+        table.path, unclear, "expected one number: an angle in deg, a length in km, or a FWHM in cm-1."
+    )
     return facts
 
 
@@ -205,6 +211,8 @@ def _details(facts: dict[str, Statement], path: Path) -> dict[str, Any]:
         details["name"] = re.sub(r"^'(?=[=+@-])", "", facts["name"].value)
     if "provenance" in facts:
         details["provenance"] = read_mapping(facts["provenance"].value, path)
+    if "line_shape" in facts:  # A fit compares it with the one that it is told to use.
+        details["provenance"] = details.get("provenance", {}) | {"line_shape": facts["line_shape"].value}
     for role in ("simulated", "error_assumed"):
         details[role] = role in facts and facts[role].value.lower() not in ("0", "0.0", "false", "no")
     return details
