@@ -14,7 +14,7 @@ from scipy.spatial.transform import Rotation
 from ciagen.abinitio.electronic import Level, interaction
 from ciagen.abinitio.geometries import Geometry, geometries
 from ciagen.common.errors import InputError
-from ciagen.common.files import atomic_path, check_writable, version
+from ciagen.common.files import atomic_path, locked, version
 from ciagen.common.text.lines import read_text
 from ciagen.pair.molecules import Pair
 
@@ -43,7 +43,10 @@ class Campaign:
 
     def run(self, points: int, path: Path) -> Iterator[int]:
         """Extend the table at ``path`` to ``points`` rows, yielding the number held after each step."""
-        check_writable(path)
+        with locked(path):
+            yield from self._extend(points, path)
+
+    def _extend(self, points: int, path: Path) -> Iterator[int]:
         molecules = self.pair.first, self.pair.second
         places = [molecule.positions for molecule in molecules]
         sequence = geometries(places[0], places[1], self.nearest, self.farthest, self.contact, self.seed)

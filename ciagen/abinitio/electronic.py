@@ -5,6 +5,7 @@ from __future__ import annotations
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -71,17 +72,18 @@ class Solver:
             self._repulsion = molecule.intor("int2e", aosym="s8")
 
     def solve(
-        self, molecule: gto.Mole, guess: np.ndarray | None = None, field: np.ndarray | None = None
+        self, molecule: gto.Mole, guess: np.ndarray | None = None, perturbation: np.ndarray | float = 0.0
     ) -> tuple[float, np.ndarray | None, np.ndarray]:
-        """The energy in hartree, the correlated density (mp2 only) and the Hartree-Fock density."""
+        """The energy in hartree, the correlated density (mp2 only) and the Hartree-Fock density.
+
+        ``perturbation`` is added to the one-electron Hamiltonian.
+        """
         mean_field = scf.RHF(molecule)
         if self.level.gives_dipoles:
             mean_field = mean_field.density_fit(with_df=self._fitting)
         else:
             mean_field._eri = self._repulsion
-        core = mean_field.get_hcore()
-        if field is not None:
-            core = core + np.tensordot(field, molecule.intor("int1e_r"), 1)
+        core = mean_field.get_hcore() + perturbation
         mean_field.get_hcore = lambda *_: core
         mean_field.chkfile, mean_field.conv_tol, mean_field.conv_tol_grad = None, 1e-10, 1e-6
         mean_field.kernel(dm0=guess)
@@ -126,8 +128,13 @@ def _coupled_cluster(mean_field: Any, frozen: int) -> float:
     return float(cluster.e_corr + triples)
 
 
-def interaction(first: Atoms, second: Atoms, level: Level) -> tuple[float, np.ndarray | None]:
-    """The interaction energy (cm-1) and induced dipole (e bohr), each molecule taken in the pair's basis."""
+def interaction(
+    first: Atoms, second: Atoms, level: Level, field: Sequence[float] = (0, 0, 0)
+) -> tuple[float, np.ndarray | None]:
+    """The interaction energy (cm-1) and induced dipole (e bohr), each molecule taken in the pair's basis.
+
+    The energy falls with a uniform ``field`` (atomic units) by the induced dipole, whatever the method.
+    """
 
     def ghosts(atoms: Atoms) -> Atoms:
         return [(f"ghost-{symbol}", place) for symbol, place in atoms]
@@ -135,11 +142,12 @@ def interaction(first: Atoms, second: Atoms, level: Level) -> tuple[float, np.nd
     middle = np.mean([np.mean([place for _, place in atoms], axis=0) for atoms in (first, second)], axis=0)
     bond = middle if level.bond_functions else None
     pair = build_molecule([*first, *second], level, bond)
-    solver = Solver(pair, level)
-    energy_1, density_1, guess_1 = solver.solve(build_molecule([*first, *ghosts(second)], level, bond))
-    energy_2, density_2, guess_2 = solver.solve(build_molecule([*ghosts(first), *second], level, bond))
-    energy, density, _ = solver.solve(pair, guess_1 + guess_2)
+    position = pair.intor("int1e_r")
+    solve = partial(Solver(pair, level).solve, perturbation=np.tensordot(field, position, 1))
+    energy_1, density_1, guess_1 = solve(build_molecule([*first, *ghosts(second)], level, bond))
+    energy_2, density_2, guess_2 = solve(build_molecule([*ghosts(first), *second], level, bond))
+    energy, density, _ = solve(pair, guess_1 + guess_2)
     binding = (energy - energy_1 - energy_2) * HARTREE
     if density is None or density_1 is None or density_2 is None:
         return binding, None
-    return binding, -np.tensordot(pair.intor("int1e_r"), density - density_1 - density_2, 2)
+    return binding, -np.tensordot(position, density - density_1 - density_2, 2)

@@ -30,7 +30,7 @@ def computed_molecule(molecule: Molecule, basis: str) -> Molecule:
 
     def moments(field: np.ndarray) -> dict[int, np.ndarray]:
         """The charge distribution's Cartesian moments, with their traces."""
-        density = np.asarray(solver.solve(system, field=field)[1])
+        density = np.asarray(solver.solve(system, perturbation=np.tensordot(field, operators[1], 1))[1])
         nuclei, found = system.atom_charges()[:, None].astype(float), {}
         for rank, operator in operators.items():
             nuclei = (nuclei[:, :, None] * positions[:, None, :]).reshape(len(positions), -1)

@@ -13,7 +13,7 @@ from ciagen.common.errors import InputError, unknown_name
 from ciagen.dynamics.integrator import Motion
 from ciagen.pair.units import BOLTZMANN, DALTON, LIGHT_CM_PER_PS
 from ciagen.surfaces.surface import Surface, is_built_in
-from ciagen.surfaces.wall import wall_height
+from ciagen.surfaces.wall import hottest_temperature
 
 ESTIMATORS = ("windowed", "stitched", "correlation", "flux")
 MAX_TEMPERATURES = 200
@@ -29,7 +29,6 @@ _LIMITS = {
     "batch_size": (32, 16384, "trajectories"),
 }
 _COLDEST, _HOTTEST = 20.0, 3000.0
-_WALL_HEIGHT_IN_KT = 10
 # Above this exponent, Schofield's factor lifts rounding errors into the wing.
 _LARGEST_BALANCE_EXPONENT = 40
 # Rounded forces are shown harmless for the built-in surfaces to 800 cm-1 at 50 K. A wing widens as sqrt(T).
@@ -88,7 +87,7 @@ class Settings:
                 )
         if not any(angular.part != "energy" for angular, _ in surface.terms):
             raise InputError(f"this {pair.name} surface has no dipole, so it absorbs nothing.")
-        limit = wall_height(surface) / (_WALL_HEIGHT_IN_KT * BOLTZMANN)
+        limit = hottest_temperature(surface)
         if hottest > limit:
             raise InputError(
                 f"collisions at {hottest:g} K would pass the inner end of the {pair.name} surface. "

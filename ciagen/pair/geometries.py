@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,7 +10,8 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.spatial.transform import Rotation
 from scipy.stats import qmc
 
-from ciagen.pair.molecules import Pair
+from ciagen.common.errors import InputError
+from ciagen.pair.molecules import Molecule, Pair
 
 
 class Geometries(NamedTuple):
@@ -33,6 +35,54 @@ class Geometries(NamedTuple):
     def at_distance(self, distance: ArrayLike) -> Geometries:
         """The same orientations at another distance, or at one distance each."""
         return self._replace(separation=self.direction * np.reshape(distance, (-1, 1)))
+
+
+class Samples(NamedTuple):
+    """Geometries, with energies of shape (points, 1) or dipoles of shape (points, 3)."""
+
+    geometries: Geometries
+    values: NDArray[np.float64]
+
+    def select(self, points: Any) -> Samples:
+        return Samples(self.geometries.select(points), self.values[points])
+
+    @classmethod
+    def joined(cls, parts: Sequence[Samples]) -> Samples:
+        geometries, values = zip(*parts, strict=True)
+        return cls(Geometries(*map(np.concatenate, zip(*geometries, strict=True))), np.concatenate(values))
+
+
+def axes_of(molecule: Molecule, orientation: ArrayLike | None) -> NDArray[np.float64]:
+    """From rows of a linear molecule's axis, or of a top's quaternion (w, x, y, z); None is unturned."""
+    if orientation is None:
+        return molecule.axes[None]
+    rows = np.atleast_2d(np.asarray(orientation, dtype=float))
+    length = np.linalg.norm(rows, axis=-1, keepdims=True)
+    width, wanted = {"atom": (0, "no orientation"), "linear": (3, "an axis (x, y, z)")}.get(
+        molecule.shape, (4, "a quaternion (w, x, y, z)")
+    )
+    if rows.shape[1:] != (width,) or not np.all((length > 0) & np.isfinite(length)):
+        raise InputError(f"{molecule.name} takes {wanted}{', other than zero' if width else ''}.")
+    if molecule.shape == "linear":
+        return (rows / length)[:, None, :]
+    return molecule.rotated_axes(Rotation.from_quat(np.roll(rows, -1, axis=1)))
+
+
+def placed(
+    pair: Pair, separation: ArrayLike, first: ArrayLike | None, second: ArrayLike | None
+) -> Geometries:
+    """Geometries from separations and orientations, each given once or for every point."""
+    parts = (
+        np.atleast_2d(np.asarray(separation, dtype=float)),
+        axes_of(pair.first, first),
+        axes_of(pair.second, second),
+    )
+    count = max(map(len, parts))
+    if parts[0].shape[1:] != (3,) or any(len(part) not in (1, count) for part in parts):
+        raise InputError(
+            "give separations as (x, y, z), and them and each orientation once or for every point."
+        )
+    return Geometries(*(np.broadcast_to(part, (count, *part.shape[1:])) for part in parts))
 
 
 def _oriented(pair: Pair, uniform: NDArray[np.float64]) -> Geometries:

@@ -12,6 +12,7 @@ from scipy.spatial.transform import Rotation
 
 from ciagen.common.errors import InputError, unknown_name
 from ciagen.common.files import PathLike, data_path
+from ciagen.common.text.headings import report_unused
 from ciagen.common.text.settings import check_format_version, read_toml, validate
 from ciagen.pair.units import DALTON, HBAR
 
@@ -21,6 +22,18 @@ FORMAT_VERSION = 1
 CUBE_AXES = {
     "tetrahedral": np.array([[1, 1, 1], [1, -1, -1], [-1, 1, -1], [-1, -1, 1]]) / np.sqrt(3),
     "octahedral": np.eye(3),
+}
+
+# Each electric constant, and the rank of the harmonic that the molecule's symmetry has to allow for it.
+_CONSTANT_RANKS = {
+    "polarizability": 0,
+    "polarizability_anisotropy": 2,
+    "dipole": 1,
+    "quadrupole": 2,
+    "octupole": 3,
+    "hexadecapole": 4,
+    "dipole_quadrupole_polarizability": 3,
+    "dipole_octupole_polarizability": 4,
 }
 
 
@@ -95,6 +108,22 @@ class Molecule(BaseModel):
         step = 2 if self.is_centrosymmetric else 1
         return [rank for rank in range(0, highest + 1, step) if rank not in forbidden.get(self.shape, ())]
 
+    def restricted_to(self, other: Molecule) -> Molecule:
+        """This molecule without the electric constants that ``other`` lacks."""
+        lacking = [key for key in _CONSTANT_RANKS if not getattr(other, key)]
+        return self.model_copy(update={key: getattr(other, key) for key in lacking})
+
+    def idle_constants(self) -> list[str]:
+        """The values that are given, but that the molecule's symmetry leaves no place for."""
+        idle = [
+            key for key, rank in _CONSTANT_RANKS.items() if getattr(self, key) and rank not in self.ranks(4)
+        ]
+        if len(self.dipole_octupole_polarizability) > (room := 2 if self.shape == "linear" else 1):
+            idle.append(f"dipole_octupole_polarizability[{room}:]")
+        return idle + ["rotational_constant_cm1"] * bool(
+            self.shape == "atom" and self.rotational_constant_cm1
+        )
+
     def rotated_axes(self, rotations: Rotation) -> NDArray[np.float64]:
         """The axes in each orientation, of shape (orientations, axes, 3)."""
         return self.axes @ rotations.as_matrix().reshape(-1, 3, 3).transpose(0, 2, 1)
@@ -139,14 +168,18 @@ def read_molecules(path: PathLike) -> dict[str, Molecule]:
                 f"{name!r} stands outside any molecule. Put it under a heading such as [N2].", path
             )
         molecules[name] = validate(Molecule, {"name": name, **table}, path)
+        reason = f"the symmetry of {name} ({molecules[name].shape}) has no place for it."
+        report_unused(path, molecules[name].idle_constants(), reason)
+        if table.get("name", name) != name or sum(key.lower() == name.lower() for key in tables) > 1:
+            raise InputError(f"[{name}] has a second name or spelling. Keep one heading for it.", path)
     return molecules
 
 
 def find_pair(name: str, molecules_file: PathLike | None = None) -> Pair:
     """The pair called ``A-B``. A user's file adds to the built-in molecules or replaces them."""
     known = read_molecules(data_path("molecules.toml"))
-    if molecules_file is not None:
-        known |= read_molecules(molecules_file)
+    own = {} if molecules_file is None else read_molecules(molecules_file)
+    known = {key: molecule for key, molecule in known.items() if key not in own} | own
     by_lower_case = {key.lower(): molecule for key, molecule in known.items()}
     parts = name.split("-")
     if len(parts) != 2:
@@ -154,4 +187,6 @@ def find_pair(name: str, molecules_file: PathLike | None = None) -> Pair:
     for part in parts:
         if part.lower() not in by_lower_case:
             raise InputError(unknown_name("molecule", part, known) + " Define others with --molecules FILE.")
+    if molecules_file is not None and not {key.lower() for key in own} & set(name.lower().split("-")):
+        report_unused(molecules_file, own or ["the file"], f"{name} is made of built-in molecules.")
     return Pair(first=by_lower_case[parts[0].lower()], second=by_lower_case[parts[1].lower()])

@@ -10,14 +10,15 @@ from ciagen.common.arrays import Array
 from ciagen.common.errors import InputError, unknown_name
 from ciagen.common.files import data_path
 from ciagen.formats.points import read_samples
-from ciagen.pair.geometries import random_orientations
+from ciagen.pair.geometries import Samples, random_orientations
 from ciagen.pair.molecules import Pair, find_pair
 from ciagen.recipes.site_potentials import METHANE, NITROGEN, SitePotential
-from ciagen.surfaces.fitting.greedy import FitSettings, Samples, fit_surface
+from ciagen.surfaces.fitting.procedure import FitSettings, fit_surface
 from ciagen.surfaces.fitting.sparse import SparseFit
+from ciagen.surfaces.fitting.verdict import THERMAL_ENERGY
 from ciagen.surfaces.long_range import long_range_terms
 from ciagen.surfaces.surface import Surface
-from ciagen.surfaces.terms import Radial, Terms
+from ciagen.surfaces.terms import Radial, summed
 from ciagen.surfaces.wall import safe_inner_radius
 
 # Each like pair's potential, the least distance sampled from it in bohr, and its highest angular rank.
@@ -32,7 +33,6 @@ _DIPOLE_RADIALS = (Radial(0, 2), Radial(0, 3), Radial(0, 4), Radial(7, 0))
 _ENERGY_RADIALS = (Radial(0, 3), Radial(0, 4), Radial(0, 5), Radial(6, 0), Radial(8, 0))
 _SAMPLES = 12000
 _HIGHEST_SAMPLE = 12000.0  # cm-1
-_THERMAL_ENERGY = 1000.0  # cm-1; errors are quoted for points below this
 
 
 def like_pair_surface(name: str, seed: int = 0) -> Surface:
@@ -46,7 +46,9 @@ def like_pair_surface(name: str, seed: int = 0) -> Surface:
     )
     energies = potential.energy(geometries)
     samples = Samples(geometries, energies[:, None]).select(energies < _HIGHEST_SAMPLE)
-    surface = fit_surface(pair, samples, None, FitSettings(energy_ranks=(rank, rank), seed=seed))
+    surface = fit_surface(
+        pair, samples, None, FitSettings(energy_ranks=(rank, rank), seed=seed, plainest=True)
+    )
     notes = {
         "command": f"ciagen remake-surface {name} --seed {seed}",
         "seed": seed,
@@ -68,11 +70,11 @@ def hydrogen_surface() -> Surface:
     coupled = coupled._replace(values=coupled.values + basis_step)
     beyond_multipoles = mp2.values - _own_long_range(pair).energy(mp2.geometries)[:, None]
     fit = SparseFit(pair, mp2.geometries, beyond_multipoles, _tolerance(mp2), _ENERGY_RADIALS, (4, 6), 6)
-    terms = _sum(long_range_terms(pair), fit.terms())
+    terms = summed(long_range_terms(pair), fit.terms())
     missing = coupled.values - Surface(pair, terms, 1.0).energy(coupled.geometries)[:, None]
     radials = (Radial(0, 3), Radial(0, 4), Radial(6, 0))
     correction = SparseFit(pair, coupled.geometries, missing, _tolerance(coupled), radials, (2, 2), 4)
-    surface = Surface(pair, _sum(terms, correction.terms()), 4.0)
+    surface = Surface(pair, summed(terms, correction.terms()), 4.0)
     errors = correction.held_out_errors()[coupled.values < 0]
     provenance = {"energy_held_out_rms_where_negative_cm-1": float(np.sqrt(np.mean(errors**2)))}
     return with_overlap_dipole(
@@ -93,14 +95,14 @@ def with_overlap_dipole(surface: Surface) -> Surface:
     fit = SparseFit(
         pair, dipoles.geometries, overlap, _tolerance(energies), _DIPOLE_RADIALS, *_DIPOLE_RANKS[pair.name]
     )
-    thermal = energies.values[:, 0] < _THERMAL_ENERGY
+    thermal = energies.values[:, 0] < THERMAL_ENERGY
     size = np.linalg.norm(dipoles.values[thermal])
     notes = {
         "dipole_points": len(overlap),
         "dipole_short_range_share": float(np.linalg.norm(overlap[thermal]) / size),
         "dipole_held_out_relative_rms": float(np.linalg.norm(fit.held_out_errors()[thermal]) / size),
     }
-    return replace(surface, terms=_sum(surface.terms, fit.terms()), provenance=surface.provenance | notes)
+    return replace(surface, terms=summed(surface.terms, fit.terms()), provenance=surface.provenance | notes)
 
 
 def _own_long_range(pair: Pair) -> Surface:
@@ -111,7 +113,3 @@ def _own_long_range(pair: Pair) -> Surface:
 def _tolerance(energies: Samples) -> Array:
     """A truncated series misses most where the molecules overlap most."""
     return energies.geometries.distance**-7.0 * (1 + np.maximum(energies.values[:, 0], 0) / 300)
-
-
-def _sum(first: Terms, second: Terms) -> Terms:
-    return {key: first.get(key, 0.0) + second.get(key, 0.0) for key in first | second}

@@ -5,6 +5,7 @@ from __future__ import annotations
 import hashlib
 import json
 import threading
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property, partial
@@ -12,25 +13,27 @@ from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from pydantic import BaseModel, ConfigDict, Field
 
-from ciagen.common.errors import InputError, unknown_name
+from ciagen.common.errors import DataWarning, InputError, unknown_name
 from ciagen.common.files import PathLike, atomic_path, data_path
 from ciagen.common.jit.kernel import kernel
 from ciagen.common.jit.lanes import WIDTH, Routine, Rows, call, lane_array
 from ciagen.common.jit.vectors import store_vector
 from ciagen.common.text.lines import read_text
 from ciagen.common.text.settings import validate
-from ciagen.pair.geometries import Geometries
+from ciagen.common.units import in_units
+from ciagen.pair.geometries import Geometries, placed
 from ciagen.pair.molecules import Pair
 from ciagen.surfaces import formulas
-from ciagen.surfaces.terms import Angular, Radial, Terms
+from ciagen.surfaces.terms import Angular, Radial, Terms, summed
 
 FORMAT_VERSION = 1
 MAX_DEGREE = 12
 MAX_RADIAL_POWER = 15
 MAX_TERMS = 10_000
+_COLUMNS = ["part", "p", "q", "r", "n", "k", "coefficient (cm-1 or e bohr)"]
 
 # By content, not on the instance: a Dask worker gets a fresh copy of the surface with every task.
 _routines: dict[Any, Routine] = {}
@@ -39,7 +42,27 @@ _compiling = threading.Lock()
 
 @dataclass(frozen=True)
 class Surface:
-    """Energy (cm-1) and dipole (e bohr) as sums of terms, valid from ``inner_radius`` (bohr) outwards."""
+    """A pair's potential energy and induced dipole, each a sum of terms. :func:`load_surface` gives one.
+
+    Parameters
+    ----------
+    pair : Pair
+        The two molecules, ``pair.first`` and ``pair.second``, with their masses and electric constants.
+    terms : dict
+        The coefficient of each angular and radial function, in cm-1 or e bohr.
+    inner_radius : float
+        The least distance at which the terms hold, in bohr. Inside it the energy rises as a ramp.
+    provenance : dict, default {}
+        How the surface was made: the command, the errors on held-out points, and any ``doubts``.
+
+    Examples
+    --------
+    >>> import ciagen
+    >>> surface = ciagen.load_surface("N2-N2")
+    >>> t_shaped = surface.geometries([0, 0, 7.8], first=[0, 0, 1], second=[1, 0, 0])
+    >>> round(surface.energy(t_shaped).item(), -1)
+    -100.0
+    """
 
     pair: Pair
     terms: Terms = field(repr=False)
@@ -55,10 +78,54 @@ class Surface:
         if len(self.terms) > MAX_TERMS:
             raise InputError(f"a surface can have {MAX_TERMS} terms at most, not {len(self.terms)}.")
 
+    def geometries(
+        self, separation: ArrayLike, first: ArrayLike | None = None, second: ArrayLike | None = None
+    ) -> Geometries:
+        """Place the two molecules, for :meth:`energy` and :meth:`dipole`.
+
+        Parameters
+        ----------
+        separation : array_like, shape (3,) or (points, 3)
+            From the first molecule's centre to the second's, in bohr.
+        first, second : array_like, default None
+            Each molecule's orientation, once or for every point: a linear molecule's axis (x, y, z), or the
+            quaternion (w, x, y, z) that turns a spherical top. None leaves it as its atoms are listed.
+
+        Returns
+        -------
+        Geometries
+            The separations and the molecules' axes, one for each point.
+        """
+        return placed(self.pair, in_units(separation, "bohr", "separation"), first, second)
+
     def energy(self, geometries: Geometries) -> NDArray[np.float64]:
+        """The interaction energy.
+
+        Parameters
+        ----------
+        geometries : Geometries
+            From :meth:`geometries`.
+
+        Returns
+        -------
+        numpy.ndarray, shape (points,)
+            In cm-1, and zero far apart.
+        """
         return self._evaluate(geometries, _energy, 1)[:, 0]
 
     def dipole(self, geometries: Geometries) -> NDArray[np.float64]:
+        """The induced dipole, without the molecules' own.
+
+        Parameters
+        ----------
+        geometries : Geometries
+            From :meth:`geometries`.
+
+        Returns
+        -------
+        numpy.ndarray, shape (points, 3)
+            In e bohr, in the frame of the separations.
+        """
         return self._evaluate(geometries, _dipole, 3)
 
     def _evaluate(self, geometries: Geometries, formula: Formula, columns: int) -> NDArray[np.float64]:
@@ -72,7 +139,10 @@ class Surface:
         return out
 
     def compiled(self, formula: Formula, width: int = WIDTH) -> Routine:
-        """The formula with this surface's terms built in, compiled once in a process."""
+        """The formula with this surface's terms built in, compiled once in a process.
+
+        :meta private:
+        """
         key = self.fingerprint, self._axis_counts, formula, width
         with _compiling:
             if key not in _routines:
@@ -93,13 +163,29 @@ class Surface:
     def _rows(self) -> list[list[Any]]:
         return [[*angular, *radial, value] for (angular, radial), value in sorted(self.terms.items())]
 
+    def warn_if_poor(self, path: PathLike) -> None:
+        """Repeat the doubts that the fit recorded.
+
+        :meta private:
+        """
+        doubts = self.provenance.get("doubts")
+        for doubt in doubts if isinstance(doubts, list) else ():
+            warnings.warn(f"{path} is a poor fit: {doubt}", DataWarning, stacklevel=3)
+
     def save(self, path: PathLike) -> None:
+        """Write the surface for :func:`load_surface` and ``ciagen run``.
+
+        Parameters
+        ----------
+        path : str or os.PathLike
+            The JSON file, which is replaced if it exists.
+        """
         head = {
             "format_version": FORMAT_VERSION,
             "provenance": self.provenance,
             "pair": self.pair.model_dump(exclude_defaults=True),
             "inner_radius_bohr": self.inner_radius,
-            "columns": ["part", "p", "q", "r", "n", "k", "coefficient (cm-1 or e bohr)"],
+            "columns": _COLUMNS,
         }
         rows = ",\n  ".join(json.dumps(row) for row in self._rows())
         with atomic_path(path) as partial:
@@ -139,7 +225,7 @@ class _SurfaceFile(BaseModel):
     provenance: dict[str, Any] = {}
     pair: Pair
     inner_radius_bohr: float = Field(gt=0)
-    columns: list[str] = []
+    columns: list[str] = _COLUMNS
     terms: list[tuple[Literal["energy", "u", "a", "b"], int, int, int, int, int, float]]
 
 
@@ -160,7 +246,34 @@ def is_built_in(surface: Surface) -> bool:
 
 
 def load_surface(pair_or_path: PathLike) -> Surface:
-    """A built-in surface by its pair's name, in either order, or the one in a JSON file."""
+    """Load a pair's energy and dipole surfaces.
+
+    Parameters
+    ----------
+    pair_or_path : str or os.PathLike
+        A built-in pair (CH4-N2, N2-N2 or CH4-CH4) in either order, or a JSON file from ``ciagen fit``.
+
+    Returns
+    -------
+    Surface
+        With energies in cm-1, dipoles in e bohr and distances in bohr.
+
+    Raises
+    ------
+    InputError
+        If the name is unknown or the file is not a surface.
+
+    Warns
+    -----
+    DataWarning
+        If ``ciagen fit`` judged the fit to be poor.
+
+    Examples
+    --------
+    >>> import ciagen
+    >>> ciagen.load_surface("N2-CH4").pair.name
+    'CH4-N2'
+    """
     path = Path(pair_or_path)
     if not path.suffix and not path.is_file():
         built_in = _built_in_files()
@@ -181,5 +294,9 @@ def load_surface(pair_or_path: PathLike) -> Surface:
             path,
         )
     file = validate(_SurfaceFile, content, path)
-    terms = {(Angular(*row[:4]), Radial(*row[4:6])): row[6] for row in file.terms}
-    return Surface(file.pair, terms, file.inner_radius_bohr, file.provenance)
+    if file.columns not in (_COLUMNS, []):
+        raise InputError(f"its columns and units must be {_COLUMNS}. Convert the terms to those.", path)
+    terms = summed(*({(Angular(*row[:4]), Radial(*row[4:6])): row[6]} for row in file.terms))
+    surface = Surface(file.pair, terms, file.inner_radius_bohr, file.provenance)
+    surface.warn_if_poor(path)
+    return surface

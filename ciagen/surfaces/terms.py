@@ -93,3 +93,23 @@ def angular_matrix(functions: Sequence[Family], geometries: Geometries) -> NDArr
 def add_family(terms: Terms, family: Family, radial: Radial, coefficient: float) -> None:
     for term, sign in family:
         terms[term, radial] = terms.get((term, radial), 0.0) + sign * float(coefficient)
+
+
+def summed(*parts: Terms) -> Terms:
+    total: Terms = {}
+    for part in parts:
+        for key, value in part.items():
+            total[key] = total[key] + value if key in total else value
+    return total
+
+
+def evaluate(terms: Terms, geometries: Geometries, vector: bool) -> NDArray[np.float64]:
+    """The dipole or the energy, of shape (points, 3 or 1), for terms not worth compiling."""
+    strength: dict[Angular, NDArray[np.float64]] = {}
+    for (angular, radial), value in terms.items():
+        if (angular.part != "energy") == vector:
+            strength[angular] = strength.get(angular, 0.0) + value * radial.at(geometries.distance)
+    if not strength:
+        return np.zeros((len(geometries.separation), 3 if vector else 1))
+    shapes = angular_matrix([((angular, 1),) for angular in strength], geometries)
+    return np.einsum("pcf,fp->pc", shapes, list(strength.values()))

@@ -7,7 +7,10 @@ from numpy.typing import NDArray
 
 from ciagen.common.errors import InputError
 from ciagen.pair.geometries import spread_orientations
+from ciagen.pair.units import BOLTZMANN
 from ciagen.surfaces.surface import Surface
+
+_WALL_HEIGHT_IN_KT = 10
 
 
 def energy_scan(surface: Surface, distances: NDArray[np.float64], orientations: int) -> NDArray[np.float64]:
@@ -19,6 +22,11 @@ def energy_scan(surface: Surface, distances: NDArray[np.float64], orientations: 
 def wall_height(surface: Surface) -> float:
     """The lowest energy, in cm-1, at which a collision can reach the inner radius."""
     return float(energy_scan(surface, np.array([surface.inner_radius]), 4096).min())
+
+
+def hottest_temperature(surface: Surface) -> float:
+    """In K: above it, too many collisions would pass the inner radius."""
+    return wall_height(surface) / (_WALL_HEIGHT_IN_KT * BOLTZMANN)
 
 
 def safe_inner_radius(surface: Surface) -> float:

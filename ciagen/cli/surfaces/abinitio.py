@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from ciagen.common.errors import InputError
-from ciagen.common.files import check_writable
+from ciagen.common.files import locked
 from ciagen.common.runtime.console import progress
 
 _Pair = Annotated[str, typer.Argument(help="Two molecules joined by a hyphen, such as N2-Ar.")]
@@ -62,11 +62,11 @@ def monomers(
     from ciagen.pair.molecules import find_pair
 
     found = find_pair(pair, molecules)
-    check_writable(out)
-    distinct = [found.first] if found.is_like else [found.first, found.second]
-    try:
-        computed = [computed_molecule(molecule, basis.lower()) for molecule in distinct]
-    except ArithmeticError as error:
-        raise InputError(f"{error}. Check the atoms' positions, which are in bohr.") from None
-    write_molecules(computed, out, f"ciagen monomers {found.name} --basis '{basis.lower()}'")
+    with locked(out):
+        distinct = [found.first] if found.is_like else [found.first, found.second]
+        try:
+            computed = [computed_molecule(molecule, basis.lower()) for molecule in distinct]
+        except ArithmeticError as error:
+            raise InputError(f"{error}. Check the atoms' positions, which are in bohr.") from None
+        write_molecules(computed, out, f"ciagen monomers {found.name} --basis '{basis.lower()}'")
     typer.echo(f"Wrote {out}.")

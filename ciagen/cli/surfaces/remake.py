@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from ciagen.common.files import check_writable
+from ciagen.common.files import locked
 
 
 def remake_surface(
@@ -18,6 +18,6 @@ def remake_surface(
     """Rebuild a built-in surface from its published potential and our ab initio dipoles."""
     from ciagen.recipes.surfaces import like_pair_surface
 
-    check_writable(out)
-    like_pair_surface(pair.upper(), seed).save(out)
+    with locked(out):
+        like_pair_surface(pair.upper(), seed).save(out)
     typer.echo(f"Wrote {out}, with the errors of the fit under 'provenance'.")

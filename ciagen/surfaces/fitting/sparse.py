@@ -11,7 +11,6 @@ from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import linalg
 
 from ciagen.common.arrays import Array
 from ciagen.pair.geometries import Geometries, spread_orientations
@@ -55,9 +54,10 @@ class SparseFit:
         labels = [sorted(f[0][0].ranks) if pair.is_like else f[0][0].ranks for f in self._families]
         self._block = np.unique(labels, axis=0, return_inverse=True)[1].ravel()
 
-    def terms(self) -> Terms:
-        """The fit to all the points."""
-        coefficients = self._to_families @ self._solve(np.ones(len(self._target), dtype=bool))
+    def terms(self, used: NDArray[np.bool_] | None = None) -> Terms:
+        """The fit to the points that are ``used``, or to all."""
+        used = np.ones(len(self._target), dtype=bool) if used is None else used
+        coefficients = self._to_families @ self._solve(used)
         terms: Terms = {}
         for family, row in zip(self._families, coefficients, strict=True):
             for radial, coefficient in zip(self._radials, row, strict=True):
@@ -75,19 +75,18 @@ class SparseFit:
     def _solve(self, used: NDArray[np.bool_]) -> Array:
         shape, target = self._design.shape[2:], self._target[used].ravel()
         design = self._design[used].reshape(len(target), -1)
-        power = np.mean(target**2)
+        power, gram, overlap = np.mean(target**2), design.T @ design, target @ design
         members = np.eye(self._block.max() + 1)[:, self._block]
         by_block: Array = np.full(len(members), power / design.shape[1])
         by_radial = 1 / np.mean(self._design[used] ** 2, axis=(0, 1, 2))
         noise = 1e-2 * power
         for iteration in range(2 * _ITERATIONS):
             prior = np.sqrt(by_block[self._block, None] * by_radial)
-            scaled = design * prior.ravel()
-            precision = scaled.T @ scaled / noise + np.eye(prior.size)
-            covariance = linalg.inv(precision)
-            mean = covariance @ (target @ scaled) / noise
+            scale = prior.ravel()
+            covariance = np.linalg.inv(gram * scale * scale[:, None] / noise + np.eye(prior.size))
+            mean = covariance @ (overlap * scale) / noise
             size, determined = (mean**2).reshape(shape), (1 - covariance.diagonal()).reshape(shape)
-            misfit = np.sum((target - scaled @ mean) ** 2) / (len(target) - determined.sum())
+            misfit = np.sum((target - design @ (scale * mean)) ** 2) / (len(target) - determined.sum())
             noise = max(misfit, 1e-9 * power)
             if iteration % 2:
                 by_radial *= _ratio(size.sum(axis=0), determined.sum(axis=0))

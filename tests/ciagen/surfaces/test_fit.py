@@ -9,7 +9,7 @@ import ciagen
 from ciagen import InputError, cli
 from ciagen.formats.points import read_samples
 from ciagen.pair.molecules import find_pair
-from ciagen.surfaces.fitting.greedy import FitSettings, fit_surface, split_samples
+from ciagen.surfaces.fitting.procedure import FitSettings, fit_surface, split_samples
 from ciagen.surfaces.surface import Surface
 from ciagen.surfaces.terms import Angular, Radial
 from ciagen.surfaces.wall import safe_inner_radius, wall_height
