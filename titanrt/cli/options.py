@@ -98,6 +98,17 @@ def opacities(
     """The opacities."""
 
 
+def beam(
+    field_of_view: Annotated[
+        float | None, option("KM", "The FWHM of a Gaussian beam; 0 is a pencil.")
+    ] = None,
+    range_to_target: Annotated[
+        float | None, option("KM", "Or the spacecraft's distance, for the 3.9 mrad beam of CIRS.")
+    ] = None,
+) -> None:
+    """The beam of limb views."""
+
+
 LINE_SHAPES = "hamming (default), boxcar, triangle, gaussian, sinc, or a table."
 
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Mapping
-from functools import partial
 from itertools import combinations
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -19,6 +18,7 @@ from titanrt.cli import options as shared
 from titanrt.cli.options import flag, given, option
 
 if TYPE_CHECKING:
+    from titanrt.model.model import Model
     from titanrt.observation.spectrum import Spectrum
     from titanrt.retrieval.results.result import Result
 
@@ -34,6 +34,7 @@ RETRIEVE_EXAMPLES = (
 _DOUBTED_SHOWN = 10
 _RESUME = "The same command, without --overwrite, resumes."
 
+Method = Callable[..., "Result"]
 Spectra = Annotated[list[Path], typer.Argument(metavar="SPECTRUM", help=".spx, .spe, .nc or a table.")]
 
 
@@ -98,7 +99,7 @@ def _many(
 
 
 _BEFORE, _AFTER = (
-    (shared.output, _parameters, _channels, _reading),
+    (shared.output, _parameters, _channels, _reading, shared.beam),
     (_many, shared.atmosphere, shared.opacities),
 )
 
@@ -130,47 +131,71 @@ def _run(paths: list[Path], options: dict[str, Any], sample: bool) -> None:
         shared.report_unused(options, "by one retrieval, which takes one core", "workers")
     keywords = _keywords(options)
 
-    from titanrt.formats.spectra.files import read_spectrum
     from titanrt.retrieval import run
+
+    method, out = run.fit if sample else run.retrieve, options["out"]
+    with locked(out, folder=True):
+        model = shared.build_model(options)
+        reader = _Reader(options, model)
+        with provenance.recorded(origin(options)):
+            if options["each"]:
+                _run_series(
+                    method, model, paths, reader, out, keywords | given(options, "workers", "scheduler")
+                )
+            else:
+                _run_one(method, model, paths, reader, out, keywords | given(options, *["workers"] * sample))
+
+
+class _Reader:
+    """Reads spectra as the options ask, and notes whether any was a limb view."""
+
+    def __init__(self, options: Mapping[str, Any], model: Model) -> None:
+        self._reading = given(options, *shared.names_in(_reading))
+        self._beam, self._limb_seen = given(options, *shared.names_in(shared.beam)), False
+
+    def __call__(self, path: Path) -> list[Spectrum]:
+        from titanrt.formats.spectra.files import read_spectrum
+        from titanrt.observation.beam import with_beam
+
+        spectra = read_spectrum(path, **self._reading)
+        self._limb_seen |= any(each.view and each.view.tangent_altitude >= 0 for each in spectra)
+        return [with_beam(each, **self._beam) for each in spectra]
+
+    def report_unused(self) -> None:
+        if not self._limb_seen:
+            shared.report_unused(self._beam, "since no spectrum is a limb view", *self._beam)
+
+
+def _run_one(
+    method: Method, model: Model, paths: list[Path], read: _Reader, out: Path, keywords: dict[str, Any]
+) -> None:
     from titanrt.retrieval.results.result import CHECKPOINT
 
-    read = partial(read_spectrum, **given(options, *shared.names_in(_reading)))
-    out, method = options["out"], run.fit if sample else run.retrieve
-    if options["each"]:
-        _run_series(method, paths, read, options, keywords | given(options, "workers", "scheduler"))
-        return
     if len({path.resolve() for path in paths}) < len(paths):
         report("warning", "a spectrum is given twice, so it counts twice and the errors come out too small.")
     spectra = [spectrum for path in paths for spectrum in read(path)]
-    keywords |= given(options, "workers") if sample else {}
-    with locked(out, folder=True):
-        model = shared.build_model(options)
-        try:
-            with provenance.recorded(origin(options).including("spectrum", paths)):
-                result = method(model, spectra, out=out, **keywords)
-        except KeyboardInterrupt:
-            if sample and (out / CHECKPOINT).exists():
-                report("note", f"the chain is saved in {out}. {_RESUME}")
-            raise
+    read.report_unused()
+    try:
+        with provenance.recorded(provenance.current().including("spectrum", paths)):
+            result = method(model, spectra, out=out, **keywords)
+    except KeyboardInterrupt:
+        if method.__name__ == "fit" and (out / CHECKPOINT).exists():
+            report("note", f"the chain is saved in {out}. {_RESUME}")
+        raise
     conclude(result, out)
 
 
 def _run_series(
-    method: Callable[..., Result],
-    paths: list[Path],
-    read: Callable[[Path], list[Spectrum]],
-    options: dict[str, Any],
-    keywords: dict[str, Any],
+    method: Method, model: Model, paths: list[Path], read: _Reader, out: Path, keywords: dict[str, Any]
 ) -> None:
     from titanrt.retrieval.series import fit_series
 
-    out, model = options["out"], shared.build_model(options)
     try:
-        with provenance.recorded(origin(options)):
-            overview = fit_series(method, model, paths, read, out, **keywords)
+        overview = fit_series(method, model, paths, read, out, **keywords)
     except KeyboardInterrupt:
         report("note", f"the finished fits are saved in {out}. {_RESUME}")
         raise
+    read.report_unused()
     _conclude_series(overview, out)
 
 

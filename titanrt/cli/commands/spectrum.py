@@ -17,9 +17,6 @@ EXAMPLES = (
 def _views(
     angles: Annotated[list[float] | None, option("DEGREES...", "Emission angles. [default: 13 59]")] = None,
     limb: Annotated[list[float] | None, option("KM...", "Tangent altitudes of limb views.")] = None,
-    field_of_view: Annotated[
-        float | None, option("KM", "The FWHM of the beam at the limb. [default: 0]")
-    ] = None,
     resolution: Annotated[float, option("FWHM", "In cm-1; 0 is monochromatic. [default: 15.5]")] = 15.5,
     band: Annotated[
         tuple[float, float] | None, option("LOW HIGH", "In cm-1. [default: 50 650]", "--range")
@@ -29,7 +26,7 @@ def _views(
     """The views and the instrument."""
 
 
-@shared.takes(_views, shared.atmosphere, shared.opacities)
+@shared.takes(_views, shared.beam, shared.atmosphere, shared.opacities)
 def spectrum(
     out: Annotated[Path, option("FILE", "Where to write: .nc, .csv or .spx.")],
     plot: Annotated[Path | None, option("FILE", "Also draw the spectra: .png, .pdf or .svg.")] = None,
@@ -40,6 +37,7 @@ def spectrum(
     from ciagen.common.errors import InputError
     from ciagen.common.files import check_writable, locked
     from titanrt.formats.spectra.files import write_spectrum
+    from titanrt.observation import beam
     from titanrt.observation.geometry import View
     from titanrt.retrieval.priors.space import find_name
 
@@ -49,11 +47,18 @@ def spectrum(
                 raise InputError(f"has no known format. End the name in {', '.join(suffixes)}.", path)
             check_writable(path)
     if not (limb := options["limb"] or ()):
-        shared.report_unused(options, "without --limb", "field_of_view")
+        shared.report_unused(options, "without --limb", *shared.names_in(shared.beam))
     if options["resolution"] == 0:
         shared.report_unused(options, "at --resolution 0", "line_shape")
     views = [View.slant(angle) for angle in options["angles"] or (() if limb else (13, 59))]
-    views += [View.limb(altitude, options["field_of_view"] or 0.0) for altitude in limb]
+    if (distance := options["range_to_target"]) is None or not limb:
+        views += [View.limb(altitude, options["field_of_view"] or 0.0) for altitude in limb]
+    elif options["field_of_view"] is not None:
+        raise InputError("--field-of-view and --range-to-target each set the whole beam. Give one of them.")
+    else:
+        beam.check_range(distance)
+        plane = 3 if options["band"] and options["band"][0] > 500 else 1
+        views += [beam.limb_view([altitude], [1], distance, plane) for altitude in limb]
     with locked(out), locked(plot):
         model = shared.build_model(options)
         changes = shared.split_assignments("--set", values)

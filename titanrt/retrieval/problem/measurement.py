@@ -17,6 +17,7 @@ from ciagen.common.arrays import Array
 from ciagen.common.errors import DataWarning, InputError
 from ciagen.common.units import in_units
 from titanrt.observation import instrument
+from titanrt.observation.beam import NO_BEAM
 from titanrt.observation.instrument import Channels, LineShape
 from titanrt.observation.spectrum import Spectrum
 from titanrt.retrieval.problem import noise
@@ -105,7 +106,8 @@ def prepare(spectrum: Spectrum, settings: Settings) -> Measurement:
         raise InputError(f"{name} does not state its emission angle. Give --angle (angle= in Python).")
     if spectrum.resolution is None:
         raise InputError(f"{name} does not state its resolution. Give --resolution, the FWHM in cm-1.")
-    if getattr(spectrum, "lacks_beam", False):
+    beam = spectrum.provenance.get("beam")
+    if spectrum.view.tangent_altitude >= 0 and (beam == NO_BEAM or (spectrum.lacks_beam and not beam)):
         _warn(
             f"{name} is a limb view that states no beam, so a pencil beam is assumed. CIRS FP1 sees "
             "3.9 mrad, tens of km at the limb, which can shift temperatures by several K. "

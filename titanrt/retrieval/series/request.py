@@ -28,7 +28,7 @@ FORMAT_VERSION = 1
 SAME_MODEL_KELVIN = 0.2
 
 _STOPPING_RULE = {"max_steps": 1, "effective_samples": 1}
-_LABELS = ("source", "attrs")  # fields that say where data came from, which a move or a copy changes
+_LABELS = ("source", "attrs", "provenance")  # where data came from, which a move or a copy changes
 
 
 @dataclasses.dataclass(frozen=True)
