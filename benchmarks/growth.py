@@ -78,9 +78,9 @@ def series(folder, count=1000, resolution=15.5):
     _, one, _ = command(paths[0], *options)
     wall, seconds, megabytes = command(*paths, *options)
     print(
-        f"--each with {count} spectra at {resolution:g} cm-1 on two workers: {wall:.0f} s, {seconds:.0f} s of CPU, "
-        f"{megabytes:.0f} MB.\nThat is {1e3 * seconds / count:.0f} ms a spectrum, and {seconds / one:.1f} times "
-        f"the command with one spectrum ({one:.1f} s)."
+        f"--each with {count} spectra at {resolution:g} cm-1 on two workers: {wall:.0f} s, "
+        f"{seconds:.0f} s of CPU, {megabytes:.0f} MB.\nThat is {1e3 * seconds / count:.0f} ms a spectrum, "
+        f"and {seconds / one:.1f} times the command with one spectrum ({one:.1f} s)."
     )
 
 

@@ -1,10 +1,12 @@
 import sys
+import time
 import warnings
 
 import pytest
 
 from ciagen.common.errors import DataWarning, InputError
 from ciagen.common.files import version
+from ciagen.common.runtime import console
 from ciagen.common.runtime.console import VersionOption, make_app, progress, run_cli
 
 
@@ -58,6 +60,20 @@ def test_progress_shows_only_on_a_terminal(capsys, monkeypatch, terminal):
     monkeypatch.setattr(sys.stderr, "isatty", lambda: terminal)
     with progress("[red]work", 4) as bar:
         bar.advance(2)
+        with progress("inner", 10) as inner:
+            inner.advance()
     output = capsys.readouterr()
     assert output.out == ""
     assert ("[red]work" in output.err and "50%" in output.err) if terminal else output.err == ""
+
+
+def test_a_command_that_writes_to_a_log_says_how_far_it_is(capsys, monkeypatch):
+    monkeypatch.setattr(console, "_is_program", True)
+    monkeypatch.setattr(console, "_FIRST_LINE_SECONDS", 0.01)
+    lines = ""
+    with progress("training", 4, completed=1):
+        for _ in range(1000):
+            time.sleep(0.01)
+            if (lines := lines + capsys.readouterr().err).endswith("\n"):
+                break
+    assert lines.startswith("progress: training, 25% after")

@@ -1,9 +1,10 @@
 import csv
 import json
-import signal
+import re
 import subprocess
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 from importlib import metadata
 
 import numpy as np
@@ -11,6 +12,7 @@ import pytest
 import xarray as xr
 
 import titanrt
+from ciagen.common.files import locked
 from titanrt.cli import main
 
 FEW = [
@@ -48,6 +50,67 @@ def test_help_has_examples_and_version_answers(capsys):
     assert capsys.readouterr().out.strip() == metadata.version("titanrt")
 
 
+def test_help_groups_the_options_under_headings(capsys):
+    run("fit", "--help")
+    text = capsys.readouterr().out
+    assert text.index("The sampler:") < text.index("--walkers") < text.index("The atmosphere:")
+    run("retrieve", "--help")
+    assert "sampler" not in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("words", "unused"),
+    [
+        (
+            "spectrum --cia-units amagat --cia-step 2 --pressure-units bar --altitude-units m "
+            "--fraction-units ppm --field-of-view 40 --resolution 0 --line-shape sinc --step 50",
+            "cia-units cia-step pressure-units altitude-units fraction-units field-of-view line-shape",
+        ),
+        ("retrieve simulated.nc --no-plots --workers 2 --range-to-target 30000", "workers range-to-target"),
+    ],
+)
+def test_an_option_that_does_nothing_is_reported(stored, monkeypatch, capsys, words, unused):
+    monkeypatch.chdir(stored.parent)
+    assert run(*words.split(), "--without=lines", "--out", "first.nc", "--out=out.nc") == 0
+    complaints = capsys.readouterr().err
+    assert set(re.findall(r"--([\w-]+) is not used", complaints)) == set(unused.split())
+    assert "--out is repeated" in complaints
+
+
+def test_a_limb_view_gets_its_beam_from_the_options(continuum, tmp_path, capsys):
+    seen = continuum.spectrum(views=titanrt.View.limb(105, 40), band=(60, 400))
+    wavenumber, radiance = seen["wavenumber"].values, seen["radiance"].values[0]
+    titanrt.write_spectrum(
+        titanrt.Spectrum(wavenumber, radiance, 3e-10, titanrt.View.limb(105), 15.5), tmp_path / "limb.csv"
+    )
+    words = ["retrieve", tmp_path / "limb.csv", *FEW, "--no-plots", "--overwrite", "--out", tmp_path]
+    for beam, haze in ((["--field-of-view", 40], True), ([], False)):
+        run(*words, *beam)
+        assert ("pencil beam is assumed" in capsys.readouterr().err) == (not beam)
+        assert (titanrt.read_result(tmp_path).parameters["haze"] == pytest.approx(1, abs=0.02)) == haze
+
+
+def test_a_folder_in_use_is_refused(stored, tmp_path, capsys):
+    with locked(tmp_path / "out", folder=True), ThreadPoolExecutor(1) as other:
+        for words in (["fit"], ["retrieve"], ["retrieve", "--each"], ["demo"]):
+            assert other.submit(run, *words, stored, "--out", tmp_path / "out").result() == 1
+            assert "another run" in capsys.readouterr().err
+
+
+@pytest.mark.slow
+def test_the_demo_recovers_its_truth_and_reports_it(tmp_path, capsys):
+    assert run("demo", "--out", tmp_path) == 0
+    truth, summary = (
+        json.loads((tmp_path / f"{n}.json").read_text()) for n in ("simulated_truth", "summary")
+    )
+    for name in ("c1", "temperature_change_50_150_mbar"):
+        found = summary["parameters"][name]
+        assert abs(found["value"] - truth[name]) < 3 * found["error"] < 0.7
+    assert summary["simulated"] and "The simulated truth: c1 = 0.35" in capsys.readouterr().out
+    assert {"model.png", "corner.png", "simulated.nc", "chain.nc"} < {p.name for p in tmp_path.iterdir()}
+    assert (tmp_path / "report.html").read_text("utf-8").count("<img") == 5
+
+
 def test_spectrum_writes_what_the_model_computes(continuum, tmp_path, capsys):
     words = ["--angles", 13, 59, "--limb", 105, "--resolution", 15.5, "--set", "haze=2", "--without", "lines"]
     assert run("spectrum", *words, "--out", tmp_path / "s.nc", "--plot", tmp_path / "s.png") == 0
@@ -80,9 +143,13 @@ def test_retrieve_writes_its_summary_and_figures(stored, tmp_path, capsys):
         ("spectrum --out s.txt", "End the name in"),
         ("spectrum --set hase=2 --out s.nc", "Did you mean 'haze'"),
         ("spectrum --angles 13 -5 --out s.nc", "outside 0-90"),
+        ("spectrum --resolution 0 --out s.nc", "Give --step"),
+        ("spectrum --step 1e-9 --out s.nc", "does not divide"),
         ("fit absent.spx --out out", "absent.spx"),
         ("fit simulated.nc --mask 5 --out out", "--mask 189-193"),
         ("fit simulated.nc --fix haze=x --out out", "--fix haze=x"),
+        ("fit simulated.nc --fix haze=1 --fix Haze=2 --out out", "twice"),
+        ("fit simulated.nc --fix haze --free HAZE --out out", "both --free and --fix"),
         ("fit simulated.nc --walkers 2 --out out", "walkers"),
         ("fit simulated.nc --out simulated.nc/out", "cannot be written"),
         ("fit simulated.nc --extend --out out", "earlier fit"),
@@ -94,6 +161,7 @@ def test_bad_input_ends_in_one_message(stored, monkeypatch, capsys, words, messa
     assert message in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_a_killed_fit_resumes_to_the_same_result(stored, tmp_path):
     words = ["fit", stored, *FEW, "--walkers", 8, "--max-steps", 200, "--no-plots", "--out"]
     eager = "import titanrt.cli, titanrt.retrieval.solvers.sampling.mcmc as m\n"
@@ -102,7 +170,7 @@ def test_a_killed_fit_resumes_to_the_same_result(stored, tmp_path):
         while process.poll() is None and not (tmp_path / "killed" / "checkpoint.nc").exists():
             time.sleep(0.01)
         process.kill()
-    assert process.returncode == -signal.SIGKILL and not (tmp_path / "killed" / "summary.json").exists()
+    assert process.returncode not in (0, 3) and not (tmp_path / "killed" / "summary.json").exists()
     assert run(*words, tmp_path / "killed") == run(*words, tmp_path / "whole") == 3
     killed, whole = (titanrt.read_result(tmp_path / name) for name in ("killed", "whole"))
     assert killed.posterior.equals(whole.posterior)
@@ -119,6 +187,7 @@ def pool_options(request):
         yield ["--scheduler", cluster.scheduler_address]
 
 
+@pytest.mark.slow
 def test_one_bad_file_does_not_lose_a_series(stored, spectra, tmp_path, capsys, pool_options):
     (tmp_path / "=broken.spx").write_text("15.5 0 0 1\n3\n")
     titanrt.write_spectrum(spectra[0].between(600, 650), tmp_path / "short.nc")

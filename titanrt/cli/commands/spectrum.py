@@ -5,6 +5,7 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Annotated, Any
 
+from ciagen.common.errors import InputError
 from titanrt.cli import options as shared
 from titanrt.cli.options import option
 
@@ -17,10 +18,13 @@ EXAMPLES = (
 def _views(
     angles: Annotated[list[float] | None, option("DEGREES...", "Emission angles. [default: 13 59]")] = None,
     limb: Annotated[list[float] | None, option("KM...", "Tangent altitudes of limb views.")] = None,
-    resolution: Annotated[float, option("FWHM", "In cm-1; 0 is monochromatic. [default: 15.5]")] = 15.5,
+    resolution: Annotated[
+        float, option("FWHM", "In cm-1; 0, with --step, is monochromatic. [default: 15.5]")
+    ] = 15.5,
     band: Annotated[
         tuple[float, float] | None, option("LOW HIGH", "In cm-1. [default: 50 650]", "--range")
     ] = None,
+    step: Annotated[float | None, option("CM-1", "Between channels. [default: about half the FWHM]")] = None,
     line_shape: Annotated[str | None, option("NAME", shared.LINE_SHAPES)] = None,
 ) -> None:
     """The views and the instrument."""
@@ -34,7 +38,6 @@ def spectrum(
     **options: Any,
 ) -> None:
     """Compute model spectra."""
-    from ciagen.common.errors import InputError
     from ciagen.common.files import check_writable, locked
     from titanrt.formats.spectra.files import write_spectrum
     from titanrt.observation import beam
@@ -48,8 +51,6 @@ def spectrum(
             check_writable(path)
     if not (limb := options["limb"] or ()):
         shared.report_unused(options, "without --limb", *shared.names_in(shared.beam))
-    if options["resolution"] == 0:
-        shared.report_unused(options, "at --resolution 0", "line_shape")
     views = [View.slant(angle) for angle in options["angles"] or (() if limb else (13, 59))]
     if (distance := options["range_to_target"]) is None or not limb:
         views += [View.limb(altitude, options["field_of_view"] or 0.0) for altitude in limb]
@@ -59,11 +60,11 @@ def spectrum(
         beam.check_range(distance)
         plane = 3 if options["band"] and options["band"][0] > 500 else 1
         views += [beam.limb_view([altitude], [1], distance, plane) for altitude in limb]
+    channels = _channels(options)
     with locked(out), locked(plot):
         model = shared.build_model(options)
         changes = shared.split_assignments("--set", values)
         changes = {find_name(name, model.parameters): value for name, value in changes.items()}
-        channels = shared.given(options, "band", "resolution", "line_shape")
         spectra = model.replace(parameters=changes).spectrum(views=views, **channels)
         write_spectrum(spectra, out)
         if plot is not None:
@@ -71,3 +72,26 @@ def spectrum(
             from titanrt.plots.style import save_figure
 
             save_figure(plots.spectrum(spectra), plot)
+
+
+def _channels(options: dict[str, Any]) -> dict[str, Any]:
+    import numpy as np
+
+    from titanrt.observation.instrument import MAX_CHANNELS
+
+    if options["resolution"] == 0:
+        shared.report_unused(options, "at --resolution 0", "line_shape")
+        if options["step"] is None:
+            raise InputError(
+                "a monochromatic spectrum needs the spacing of its points. Give --step, in cm-1."
+            )
+    if (step := options["step"]) is None:
+        return shared.given(options, "band", "resolution", "line_shape")
+    low, high = options["band"] or (50, 650)
+    if not (step > 0 and 0 <= high - low < step * MAX_CHANNELS):
+        raise InputError(
+            f"--step {step:g} does not divide {low:g}-{high:g} cm-1 into 1 to {MAX_CHANNELS:,} channels. "
+            "Change it, or --range."
+        )
+    wavenumber = low + step * np.arange(int((high - low) / step + 1e-9) + 1)
+    return shared.given(options, "resolution", "line_shape") | {"wavenumber": wavenumber}
