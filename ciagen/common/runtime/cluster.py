@@ -8,6 +8,7 @@ import os
 import signal
 import threading
 import time
+import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import (
     BrokenExecutor,
@@ -43,11 +44,23 @@ def count_workers(workers: int | None) -> int:
     return workers
 
 
-class Pool(Executor):
-    """An executor that knows how many tasks it can run at once, which on a cluster may change."""
+def _itself(value: Any) -> Any:
+    return value
 
-    def __init__(self, submit: Callable[..., Future[Any]], size: Callable[[], int]) -> None:
-        self._submit, self.size = submit, size
+
+class Pool(Executor):
+    """An executor that knows how many tasks it can run at once, which on a cluster may change.
+
+    ``share(value)`` gives what to pass to tasks in place of a large value, which a cluster then sends once.
+    """
+
+    def __init__(
+        self,
+        submit: Callable[..., Future[Any]],
+        size: Callable[[], int],
+        share: Callable[[Any], Any] = _itself,
+    ) -> None:
+        self._submit, self.size, self.share = submit, size, share
 
     def submit(self, function: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
         return self._submit(function, *args, **kwargs)
@@ -140,6 +153,12 @@ class _Cluster:
                 return future
         raise WorkersLost(self.lost)
 
+    def share(self, value: Any) -> Any:
+        """As the result of a task, which unlike scattered data outlives the workers that hold it."""
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")
+            return self._client.submit(_itself, value, pure=False)
+
     def _settle(self, future: Future[Any], task: Future[Any]) -> None:
         with suppress(InvalidStateError):  # It was cancelled, or has failed already.
             if task.cancelled():
@@ -205,7 +224,7 @@ def _dask_pool(address: str) -> Iterator[Pool]:
     try:
         cluster.count_threads()
         threading.Thread(target=cluster.watch, daemon=True).start()
-        yield Pool(cluster.submit, lambda: max(1, cluster.threads))
+        yield Pool(cluster.submit, lambda: max(1, cluster.threads), cluster.share)
     finally:
         cluster.ended.set()
         with suppress(OSError):  # A client that is trying to reconnect is slow to close.

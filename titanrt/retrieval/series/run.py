@@ -29,7 +29,7 @@ from titanrt.retrieval.series.overview import TABLE, write_overview
 from titanrt.retrieval.series.request import REQUEST, Request, model_checksum
 from titanrt.retrieval.settings import Settings, read_settings
 
-_LARGEST_TASK = 10  # files; every task carries the model with it
+_LARGEST_TASK = 10  # files; every task for a local process carries the model with it
 _REPEATS_SHOWN = 3
 
 Answer = tuple[dict[str, Any], list[str]]
@@ -113,10 +113,11 @@ def _answers(
         return
     with worker_pool(max(count, 1), scheduler) as pool:
         pending: dict[Future[list[Answer]], list[Item]] = {}
+        shared = pool.share(job)
         while True:
             size = 1 if job.method is fit else max(1, min(total // (8 * pool.size()), _LARGEST_TASK))
             while len(pending) < 2 * pool.size() and (task := list(islice(items, size))):
-                pending[pool.submit(job, task)] = task
+                pending[pool.submit(Job.__call__, shared, task)] = task
             if not pending:
                 return
             # The time limit lets workers that have joined be fed, and Ctrl-C be heard on Windows.
