@@ -74,6 +74,7 @@ def _reading(
     noise: Annotated[
         float | None, option("K", "The noise, for files that have no errors.", "--noise", "--noise-kelvin")
     ] = None,
+    noise_radiance: Annotated[float | None, option("W", "Or as a radiance, in W cm-2 sr-1 (cm-1)-1.")] = None,
 ) -> None:
     """Reading the spectra."""
 
@@ -150,7 +151,7 @@ class _Reader:
     """Reads spectra as the options ask, and notes whether any was a limb view."""
 
     def __init__(self, options: Mapping[str, Any], model: Model) -> None:
-        self._reading = given(options, *shared.names_in(_reading))
+        self._reading = given(options, *shared.names_in(_reading)) | {"body": model.atmosphere}
         self._beam, self._limb_seen = given(options, *shared.names_in(shared.beam)), False
 
     def __call__(self, path: Path) -> list[Spectrum]:
