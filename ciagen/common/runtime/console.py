@@ -93,6 +93,19 @@ def start_light(dask: bool = False) -> None:
     atexit.register(gc.freeze)
 
 
+@contextmanager
+def sparing(module: str) -> Iterator[None]:
+    """In a command, hide a slow module from a library that imports it only if it can."""
+    hidden = _is_program and module not in sys.modules
+    if hidden:
+        sys.modules[module] = None  # type: ignore[assignment]
+    try:
+        yield
+    finally:
+        if hidden:
+            sys.modules.pop(module, None)
+
+
 def run_cli(app: typer.Typer, args: Sequence[str] | None = None) -> None:
     """Run a command so that what a user can mend ends in one message and an exit code."""
     for stream in (sys.stdout, sys.stderr):

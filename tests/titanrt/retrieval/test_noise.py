@@ -9,7 +9,7 @@ import titanrt
 from titanrt.observation.instrument import line_shape
 from titanrt.planck import planck
 from titanrt.retrieval.problem import noise
-from titanrt.retrieval.problem.measurement import prepare
+from titanrt.retrieval.problem.measurement import prepare, report_unused
 from titanrt.retrieval.settings import Settings
 from titanrt.retrieval.simulation import unit_noise
 
@@ -150,3 +150,18 @@ def test_independent_noise_is_told_from_apodised_noise():
     random = np.random.default_rng(0)
     assert noise.looks_independent(random.normal(size=500), 0.62)
     assert not noise.looks_independent(apodised_noise((500,), random), 0.62)
+
+
+@pytest.mark.parametrize(
+    ("fields", "settings", "complaint"),
+    [
+        ({}, {"masks": [(500, 510)]}, "mask 500-510 cm-1 is not used"),
+        ({}, {"degrade": 1}, "--degrade 1 is not used"),
+        ({"provenance": {"line_shape": "boxcar"}}, {}, "states the line shape 'boxcar'"),
+    ],
+)
+def test_what_a_fit_does_not_use_is_reported(fields, settings, complaint):
+    chosen = Settings(range=(100, 200), **settings)
+    with pytest.warns(titanrt.DataWarning, match=complaint):
+        report_unused([spectrum(**fields)], chosen)
+        prepare(spectrum(**fields), chosen)

@@ -128,6 +128,8 @@ def prepare(spectrum: Spectrum, settings: Settings) -> Measurement:
         wavenumber=wavenumber, radiance=spectrum.radiance[keep], error=error[keep], scatter=None
     )
     shape = instrument.line_shape(settings.line_shape)
+    if (stated := spectrum.provenance.get("line_shape", shape.name)).lower().split()[:1] != [shape.name]:
+        _warn(f"{name} states the line shape {stated!r}, but is fitted with {shape.name}. Give --line-shape.")
     native = channels = Channels(spectrum.view, wavenumber[in_range], spectrum.resolution, shape)
     limits = float(native.wavenumber[0]), float(native.wavenumber[-1])
     grid = _shared_grid(wavenumber.tobytes(), spectrum.resolution, shape, settings.degrade, limits)
