@@ -3,16 +3,27 @@
 from __future__ import annotations
 
 import atexit
+import hashlib
+import io
 import os
 import shutil
 import stat
 import tempfile
+from collections.abc import Callable, Mapping
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 import platformdirs
 
+from ciagen.common.errors import InputError
+from ciagen.common.files import atomic_path
+
 CACHE_VARIABLE = "TITANRT_CACHE_DIR"
+LARGEST_SHELF = 500_000_000  # bytes of one kind of arrays; beyond it the least recently used go
+
+_CHECKSUM_BYTES = 32
 
 
 def preferred_cache_dir() -> Path | None:
@@ -33,6 +44,56 @@ def cache_dir() -> Path:
     if preferred is not None and _takes_files(preferred):
         return preferred
     return _private_temporary_dir() or _dir_of_this_process()
+
+
+def recall(kind: str, name: str) -> bytes | None:
+    """What `keep` stored under this name, or None if it is missing or damaged."""
+    try:
+        path = cache_dir() / kind / f"{name}.bin"
+        stored = path.read_bytes()
+    except OSError:
+        return None
+    with suppress(OSError):
+        os.utime(path)
+    checksum, content = stored[:_CHECKSUM_BYTES], stored[_CHECKSUM_BYTES:]
+    return content if hashlib.sha256(content).digest() == checksum else None
+
+
+def keep(kind: str, name: str, content: bytes) -> None:
+    """Store bytes in a file of their own, so that processes share no index. A disk fault costs only time."""
+    with suppress(OSError, InputError), atomic_path(cache_dir() / kind / f"{name}.bin") as partial:
+        partial.write_bytes(hashlib.sha256(content).digest() + content)
+
+
+def cached_arrays(kind: str, key: object, make: Callable[[], Mapping[str, Any]]) -> dict[str, Any]:
+    """The named arrays that ``make`` gives, from disk if it was called before for a key of this repr."""
+    import numpy as np
+
+    name = hashlib.sha256(repr(key).encode()).hexdigest()[:32]
+    if (content := recall(kind, name)) is not None:
+        return dict(np.load(io.BytesIO(content)))
+    arrays, packed = {label: np.asarray(value) for label, value in make().items()}, io.BytesIO()
+    np.savez(packed, **arrays)  # type: ignore[arg-type]
+    keep(kind, name, packed.getvalue())
+    _trim(kind)
+    return arrays
+
+
+@cache
+def source_digest(*sources: Path) -> str:
+    """Of Python files and folders. In a key, it keeps what other code made from being reused."""
+    files = [file for each in sources for file in (sorted(each.rglob("*.py")) if each.is_dir() else [each])]
+    return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
+
+
+def _trim(kind: str) -> None:
+    with suppress(OSError):  # Another process may be trimming too.
+        entries = [(path.stat(), path) for path in (cache_dir() / kind).glob("[!.]*.bin")]
+        size = 0
+        for status, path in sorted(entries, key=lambda entry: -entry[0].st_mtime):
+            size += status.st_size
+            if size > LARGEST_SHELF:
+                path.unlink()
 
 
 def _takes_files(folder: Path) -> bool:

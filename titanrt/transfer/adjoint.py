@@ -1,50 +1,155 @@
-"""Derivatives of the radiance, from one sweep back up each ray."""
+"""Derivatives of the radiance, from one sweep back up each ray. They are always in double precision.
+
+Where `layer.cross` limits a layer's emission, they are those of the emission before the limit.
+"""
 
 from __future__ import annotations
+
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ciagen.common.arrays import Array, Integers
-from ciagen.common.jit.kernel import kernel
-from titanrt.planck import FIRST_RADIATION, SECOND_RADIATION
-from titanrt.transfer import emission as forward
-from titanrt.transfer.emission import (
-    CLEAR,
-    DOWNWARD,
-    EXTINCTION,
-    PLANCK,
-    add_ray,
+from ciagen.common.jit.standalone import routine, standalone
+from titanrt.planck import SECOND_RADIATION
+from titanrt.transfer.emission import SCALE, fill_planck, spectral
+from titanrt.transfer.inputs import (
+    CUBIC_ROWS,
+    LANES,
+    ONE_ROW,
+    Chain,
+    Convolution,
+    Rays,
+    States,
+    Thermal,
+    Tiles,
     aligned_empty,
-    black_body,
-    cubic_rows,
-    descend,
-    fill_column,
-    layer_terms,
-    six,
+    mix_per_kelvin,
 )
-from titanrt.transfer.inputs import CUBIC_ROWS, LANES, ONE_ROW, Chain, Convolution, Rays, States, Tiles
-from titanrt.transfer.layer import FUSED, LOOPS, exp, response
+from titanrt.transfer.layer import cross, exp, layer_terms, response, six
 
-# A second scratch array, laid out like the first: derivatives of a view's radiance at each point.
+# One flat scratch array holds these fields for each point in turn.
+EXTINCTION, PLANCK = 0, LANES
+CLEAR = 2 * LANES  # transmission from here to space
+DOWNWARD = 3 * LANES  # radiance that arrives from above
+RISING = 4 * LANES  # what the layer above emits upwards
+POINT = 5 * LANES
+MIDDLE, CEILING = POINT, 2 * POINT
+# A second one, laid out like the first: derivatives of a view's radiance at each point.
 BY_EXTINCTION, BY_PLANCK, BY_ALTITUDE = 0, LANES, 2 * LANES
 UPWARD = 3 * LANES  # radiance that arrives from below
 ECHO = 4 * LANES  # the share of downward radiance here that comes back up and reaches space
 BY_HEIGHT = UPWARD  # the derivative by scale height, once the rays are done with that field
-POINT, MIDDLE, CEILING = forward.POINT, forward.MIDDLE, forward.CEILING
 
 
-@kernel(**LOOPS)
+class _Scratch(NamedTuple):
+    work: Array
+    back: Array
+    ground: Array  # the Planck function of the surface, and then of the warmest point
+    coefficient: NDArray[np.float32]  # (point, tile, lane); single precision keeps the block in cache
+    warming: Array  # (point, 2, lane): the change per kelvin of extinction and of the Planck function
+    at_nodes: Array  # (column, lane)
+    at_node: Array  # (column,)
+
+
+def add_jacobian(
+    result: Array, tiles: Tiles, rays: Rays, states: States, paths: Array, slopes: Array,
+    chain: Chain, convolution: Convolution,
+) -> None:  # fmt: skip
+    """Add one state's derivatives to ``result`` on (channel, column), and its radiance as a last column."""
+    _run(result, np.empty((0, 0, 0, 0)), tiles, rays, states, paths, slopes, chain, convolution)
+
+
+def sources(tiles: Tiles, rays: Rays, states: States, paths: Array, slopes: Array) -> Array:
+    """The radiance that each point emits to space, on (view, block, lane, point), for one state."""
+    points = states.temperature.shape[1]
+    emitted = np.empty((rays.bounds.size - 1, *tiles.wavenumber.shape, points))
+    # The Jacobian's kernel serves, with a chain that it never follows, so that no other is compiled.
+    row, table, index = np.empty(0), np.zeros(states.amount.shape[1:]), np.empty(0, np.int64)
+    chain = Chain(points, table, index, index, table, row, row, row, index, table, index[None], table)
+    _run(np.empty((0, 0)), emitted, tiles, rays, states, paths, slopes, chain, Convolution(row, index, index))
+    return emitted
+
+
+def _run(
+    result: Array, emitted: Array, tiles: Tiles, rays: Rays, states: States, paths: Array, slopes: Array,
+    chain: Chain, convolution: Convolution,
+) -> None:  # fmt: skip
+    points, columns = states.temperature.shape[1], chain.columns + 1
+    scratch = _Scratch(
+        aligned_empty((points * POINT,)),
+        aligned_empty((points * POINT,)),
+        aligned_empty((2 * LANES,)),
+        aligned_empty((points, np.diff(tiles.bounds).max(), LANES), np.float32),
+        aligned_empty((points, 2, LANES)),
+        aligned_empty((columns, LANES)),
+        aligned_empty((columns,)),
+    )
+    _differentiate(
+        result, emitted, scratch, spectral(tiles, np.float64), tiles, rays, Thermal.of(states),
+        *map(_plain, (mix_per_kelvin(states), states.amount[0], paths, slopes)),
+        Chain(chain.columns, *map(_plain, chain[1:])), Convolution(*map(_plain, convolution)),
+    )  # fmt: skip
+
+
+def _plain(values: NDArray) -> NDArray:
+    """In one layout and one of two types, so that the kernel is compiled once."""
+    return np.ascontiguousarray(values, np.float64 if values.dtype.kind == "f" else np.int64)
+
+
+@routine(forceinline=True)
+def _three(here: Array, field: int) -> tuple[float, float, float]:
+    return here[field], here[MIDDLE + field], here[CEILING + field]
+
+
+@routine(forceinline=True)
+def _dot(a: tuple[float, ...], b: tuple[float, ...]) -> float:
+    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2] + a[3] * b[3] + a[4] * b[4] + a[5] * b[5]
+
+
+@routine(forceinline=True)
+def _warming(nodes: Array, lane: int, planck: float, coldness: float) -> float:
+    """dB/dT, from B."""
+    return planck * (1 + planck / nodes[SCALE + lane]) * nodes[lane] * (coldness**2 / SECOND_RADIATION)
+
+
+@routine()
+def _descend(work: Array, ground: Array, paths: Array) -> None:
+    """Follow one ray from space down to the surface or its tangent point."""
+    top = work[len(paths) * CEILING :]
+    for lane in range(LANES):
+        top[CLEAR + lane], top[DOWNWARD + lane] = 1.0, 0.0
+    for layer in range(len(paths) - 1, -1, -1):
+        here, path = work[layer * CEILING :], six(paths[layer])
+        for lane in range(LANES):
+            planck = _three(here, PLANCK + lane)
+            depth, low, bulge = layer_terms(path, _three(here, EXTINCTION + lane), planck, np.float64)
+            passed, upward, downward = cross(
+                depth, low, planck[2], bulge, ground[LANES + lane], np.float64, False
+            )
+            here[RISING + lane] = upward
+            here[DOWNWARD + lane] = here[CEILING + DOWNWARD + lane] * passed + downward
+            here[CLEAR + lane] = here[CEILING + CLEAR + lane] * passed
+
+
+@routine()
 def _ascend(work: Array, back: Array, paths: Array, slopes: Array, weight: float) -> None:
-    for layer in range(paths.shape[0]):
+    for layer in range(len(paths)):
         here, out, path = work[layer * CEILING :], back[layer * CEILING :], six(paths[layer])
         rise0, rise1, rise2 = six(slopes[layer, 0]), six(slopes[layer, 1]), six(slopes[layer, 2])
         for lane in range(LANES):
-            depth, low, high, bulge = layer_terms(here, lane, path)
-            transmission, near, far, arch, near_slope, arch_slope = response(depth)
+            k0, k1, k2 = _three(here, EXTINCTION + lane)
+            b0, b1, high = _three(here, PLANCK + lane)
+            depth, low, bulge = layer_terms(path, (k0, k1, k2), (b0, b1, high), np.float64)
+            passed = response(depth if depth > 0 else 0.0, np.float64, False)
+            transmission, near, far, arch, near_slope, arch_slope = passed
             far_slope = transmission - near_slope
             up, down = weight * here[CEILING + CLEAR + lane], out[ECHO + lane]
             below, above = out[UPWARD + lane], here[CEILING + DOWNWARD + lane]
+            out[CEILING + UPWARD + lane] = below * transmission + here[RISING + lane]
+            out[CEILING + ECHO + lane] = down * transmission
+            up, down = (up, down) if depth >= 0 else (0.0, 0.0)
             by_mean = 6 * arch * (up + down)
             by_high = up * near + down * far - 0.5 * by_mean * depth
             by_low = up * far + down * near - 0.5 * by_mean * depth
@@ -54,9 +159,6 @@ def _ascend(work: Array, back: Array, paths: Array, slopes: Array, weight: float
                 + (up + down) * arch_slope * bulge
                 - 0.5 * by_mean * (low + high)
             )
-            b0, b1 = here[PLANCK + lane], here[MIDDLE + PLANCK + lane]
-            k0, k1 = here[EXTINCTION + lane], here[MIDDLE + EXTINCTION + lane]
-            k2 = here[CEILING + EXTINCTION + lane]
             g0, g1, g2 = by_depth + by_mean * b0, by_depth + by_mean * b1, by_depth + by_mean * high
             by_path = (k0 * g0, k1 * g1, k2 * g2, by_low * b0, by_low * b1, by_low * high)
             out[BY_EXTINCTION + lane] += path[0] * g0
@@ -68,105 +170,40 @@ def _ascend(work: Array, back: Array, paths: Array, slopes: Array, weight: float
             out[CEILING + BY_EXTINCTION + lane] += path[2] * g2
             out[CEILING + BY_PLANCK + lane] += path[2] * k2 * by_mean + path[5] * by_low + by_high
             out[CEILING + BY_ALTITUDE + lane] += _dot(by_path, rise2)
-            out[CEILING + UPWARD + lane] = below * transmission + near * high + far * low + arch * bulge
-            out[CEILING + ECHO + lane] = down * transmission
 
 
-@kernel(forceinline=True, fastmath=FUSED)
-def _dot(a: tuple[float, ...], b: tuple[float, ...]) -> float:
-    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2] + a[3] * b[3] + a[4] * b[4] + a[5] * b[5]
-
-
-@kernel(forceinline=True, fastmath=FUSED)
-def _warming(wavenumber: float, planck: float, inverse_temperature: float) -> float:
-    """dB/dT, from B."""
-    occupation = planck / (FIRST_RADIATION * wavenumber * wavenumber * wavenumber)
-    return planck * (1 + occupation) * wavenumber * (SECOND_RADIATION * inverse_temperature**2)
-
-
-@kernel(**LOOPS)
-def _sweep_view(
-    work: Array, back: Array, wavenumber: Array, surface: float, rays: Rays, view: int,
-    paths: Array, slopes: Array, radiance: Array, by_surface: Array,
+@routine()
+def _fill_point(
+    here: Array, coefficient: NDArray[np.float32], warming: Array, pool: NDArray[np.float32], row: int,
+    kind: int, amount: float, thinning: float, mix: tuple[float, ...], slopes: tuple[float, ...],
 ) -> None:  # fmt: skip
-    """Fill ``back`` for one view, and add to its radiance and to its change per kelvin of the surface."""
-    for point in range(back.size // POINT):
-        out = back[point * POINT :]
-        for offset in range(UPWARD):
-            out[offset] = 0.0
-    for ray in range(rays.bounds[view], rays.bounds[view + 1]):
-        weight, emissivity = rays.weight[ray], rays.emissivity[ray]
-        descend(work, paths[ray])
-        add_ray(radiance, work, wavenumber, surface, rays, ray)
+    """Add one tile to a point's extinction and to its change per kelvin, and keep the tile's coefficient."""
+    if kind == ONE_ROW:
         for lane in range(LANES):
-            ground, seen = black_body(wavenumber[lane], 1 / surface), weight * work[CLEAR + lane]
-            back[UPWARD + lane] = emissivity * ground + (1 - emissivity) * work[DOWNWARD + lane]
-            back[ECHO + lane] = (1 - emissivity) * seen
-            by_surface[lane] += emissivity * seen * _warming(wavenumber[lane], ground, 1 / surface)
-        _ascend(work, back, paths[ray], slopes[ray], weight)
-
-
-@kernel(**LOOPS)
-def _fill_coefficients(
-    coefficient: NDArray[np.float32],
-    warming: Array,
-    work: Array,
-    tiles: Tiles,
-    block: int,
-    states: States,
-    chain: Chain,
-) -> None:
-    """As `fill_column`; also each tile's coefficient, and the change per kelvin of the two fields."""
-    pool, layout, first_tile = tiles.pool, tiles.layout, tiles.bounds[block]
-    for point in range(warming.shape[0]):
-        here, temperature = work[point * POINT :], states.temperature[0, point]
+            value = coefficient[lane] = pool[row, lane]
+            here[EXTINCTION + lane] += amount * value
+            warming[lane] += thinning * value
+    elif kind == CUBIC_ROWS:
         for lane in range(LANES):
-            wavenumber = tiles.wavenumber[block, lane]
-            planck = here[PLANCK + lane] = black_body(wavenumber, 1 / temperature)
-            warming[point, 1, lane] = _warming(wavenumber, planck, 1 / temperature)
+            a, b, c, d = pool[row, lane], pool[row + 1, lane], pool[row + 2, lane], pool[row + 3, lane]
+            mixed = coefficient[lane] = a * mix[0] + b * mix[1] + c * mix[2] + d * mix[3]
+            slope = a * slopes[0] + b * slopes[1] + c * slopes[2] + d * slopes[3]
+            here[EXTINCTION + lane] += amount * mixed
+            warming[lane] += amount * slope + thinning * mixed
+    else:
         for lane in range(LANES):
-            here[EXTINCTION + lane] = warming[point, 0, lane] = 0.0
-        first, weights, slopes = cubic_rows(temperature)
-        cooling = states.line_temperature[point] / temperature
-        log_cooling = np.log(cooling)
-        for tile in range(first_tile, tiles.bounds[block + 1]):
-            absorber, kind, slot = layout[tile, 0], layout[tile, 1], tile - first_tile
-            amount, thinning = states.amount[0, absorber, point], chain.amount_per_kelvin[absorber, point]
-            row = layout[tile, 2] + layout[tile, 3] * point
-            if kind == ONE_ROW:
-                for lane in range(LANES):
-                    coefficient[point, slot, lane] = pool[row, lane]
-                    here[EXTINCTION + lane] += amount * pool[row, lane]
-                    warming[point, 0, lane] += thinning * pool[row, lane]
-            elif kind == CUBIC_ROWS:
-                row += first - states.coldest_row
-                for lane in range(LANES):
-                    a, b, c, d = (
-                        pool[row, lane],
-                        pool[row + 1, lane],
-                        pool[row + 2, lane],
-                        pool[row + 3, lane],
-                    )
-                    value = a * weights[0] + b * weights[1] + c * weights[2] + d * weights[3]
-                    slope = a * slopes[0] + b * slopes[1] + c * slopes[2] + d * slopes[3]
-                    coefficient[point, slot, lane] = value
-                    here[EXTINCTION + lane] += amount * value
-                    warming[point, 0, lane] += amount * slope + thinning * value
-            else:
-                for lane in range(LANES):
-                    b, c = pool[row + 1, lane], pool[row + 2, lane]
-                    value = exp(pool[row, lane] + ((cooling - 1) * b + log_cooling * c))
-                    coefficient[point, slot, lane] = value
-                    here[EXTINCTION + lane] += amount * value
-                    warming[point, 0, lane] += value * (thinning - amount / temperature * (cooling * b + c))
+            b, c = pool[row + 1, lane], pool[row + 2, lane]
+            mixed = coefficient[lane] = exp(pool[row, lane] + (mix[4] * b + mix[5] * c), np.float64)
+            here[EXTINCTION + lane] += amount * mixed
+            warming[lane] += mixed * (thinning + amount * (slopes[4] * b + slopes[5] * c))
 
 
-@kernel(**LOOPS)
+@routine()
 def _through_hydrostatics(back: Array, chain: Chain) -> None:
     """From derivatives by altitude to those by scale height: the adjoint of `hydrostatic_altitude`."""
     top = back[chain.thickness.size * CEILING :]
     for lane in range(LANES):
-        top[BY_ALTITUDE + lane] *= chain.lift[-1]
+        top[BY_ALTITUDE + lane] *= chain.lift[2 * chain.thickness.size]
         top[BY_HEIGHT + lane] = 0.0
     for layer in range(chain.thickness.size - 1, -1, -1):
         out, step = back[layer * CEILING :], chain.thickness[layer] / 24
@@ -179,13 +216,13 @@ def _through_hydrostatics(back: Array, chain: Chain) -> None:
             out[BY_ALTITUDE + lane] = above + halfway + floor_lift * out[BY_ALTITUDE + lane]
 
 
-@kernel(**LOOPS)
+@routine()
 def _to_parameters(
     result: Array,
     back: Array,
     coefficient: NDArray[np.float32],
     warming: Array,
-    absorbers: Integers,
+    layout: Integers,
     chain: Chain,
 ) -> None:
     """Add each point's share to the derivatives on (column, lane)."""
@@ -201,10 +238,11 @@ def _to_parameters(
                 result[level, lane] += weight * out[BY_PLANCK + lane]
         for gas in range(chain.height_column.size):
             column, slope = chain.height_column[gas], chain.height_slope[gas, point]
-            for lane in range(LANES):
-                result[column, lane] += slope * out[BY_HEIGHT + lane]
-        for slot in range(absorbers.size):
-            for term in range(chain.bounds[absorbers[slot]], chain.bounds[absorbers[slot] + 1]):
+            if slope != 0:
+                for lane in range(LANES):
+                    result[column, lane] += slope * out[BY_HEIGHT + lane]
+        for slot in range(len(layout)):
+            for term in range(chain.bounds[layout[slot, 0]], chain.bounds[layout[slot, 0] + 1]):
                 column, slope = chain.amount_column[term], chain.amount_slope[term, point]
                 if slope != 0:
                     for lane in range(LANES):
@@ -213,66 +251,74 @@ def _to_parameters(
                         )
 
 
-@kernel
-def _convolve(result: Array, at_nodes: Array, convolution: Convolution, first_node: int) -> None:
+@routine()
+def _convolve(result: Array, at_nodes: Array, at_node: Array, convolution: Convolution, first: int) -> None:
     """Add one block's values on (column, lane) to the channels' on (channel, column)."""
-    bounds = convolution.bounds[first_node : first_node + LANES + 1]
-    if bounds[0] == bounds[LANES]:
-        return
-    channels = convolution.channel[bounds[0] : bounds[LANES]]
-    first = channels.min()
-    dense = np.zeros((LANES, channels.max() + 1 - first))
     for lane in range(LANES):
-        for entry in range(bounds[lane], bounds[lane + 1]):
-            dense[lane, convolution.channel[entry] - first] = convolution.weight[entry]
-    product, target = np.dot(dense.T, at_nodes.T).ravel(), result[first:].ravel()
-    for entry in range(product.size):
-        target[entry] += product[entry]
+        for column in range(len(at_node)):
+            at_node[column] = at_nodes[column, lane]
+        for entry in range(convolution.bounds[first + lane], convolution.bounds[first + lane + 1]):
+            out, weight = result[convolution.channel[entry]], convolution.weight[entry]
+            for column in range(len(at_node)):
+                out[column] += weight * at_node[column]
 
 
-@kernel
-def add_jacobian(
-    result: Array, tiles: Tiles, rays: Rays, states: States, paths: Array, slopes: Array,
+@standalone()
+def _differentiate(
+    result: Array, emitted: Array, scratch: _Scratch, spectral_nodes: Array, tiles: Tiles, rays: Rays,
+    thermal: Thermal, mix_slopes: Array, amounts: Array, paths: Array, slopes: Array,
     chain: Chain, convolution: Convolution,
 ) -> None:  # fmt: skip
-    """Add one state's derivatives to ``result`` on (channel, column), and its radiance as a last column."""
-    points, blocks = states.temperature.shape[1], tiles.wavenumber.shape[0]
-    work, back = aligned_empty(points * POINT), aligned_empty(points * POINT)
-    slots = (tiles.bounds[1:] - tiles.bounds[:-1]).max()
-    coefficient = np.empty((points, slots, LANES), np.float32)  # single precision keeps the block in cache
-    warming = aligned_empty(points * 2 * LANES).reshape(points, 2, LANES)
-    flat = aligned_empty((chain.columns + 1) * LANES)
-    at_nodes = flat.reshape(chain.columns + 1, LANES)
+    """Fill ``emitted`` if it has room, and otherwise add to ``result``."""
+    work, back, ground, coefficient, warming, at_nodes, at_node = scratch
+    points, blocks, coldness = len(warming), len(spectral_nodes), thermal.coldness[0]
+    radiance, by_surface = at_nodes[chain.columns], at_nodes[points // 2 + 1]
     for block in range(blocks):
-        _fill_coefficients(coefficient, warming, work, tiles, block, states, chain)
-        absorbers = tiles.layout[tiles.bounds[block] : tiles.bounds[block + 1], 0]
-        for view in range(rays.bounds.size - 1):
-            flat.fill(0.0)
-            _sweep_view(
-                work, back, tiles.wavenumber[block], states.surface_temperature[0], rays, view,
-                paths, slopes, at_nodes[chain.columns], at_nodes[points // 2 + 1],
-            )  # fmt: skip
-            _through_hydrostatics(back, chain)
-            _to_parameters(at_nodes, back, coefficient, warming, absorbers, chain)
-            _convolve(result, at_nodes, convolution, (view * blocks + block) * LANES)
-
-
-@kernel
-def sources(tiles: Tiles, rays: Rays, states: States, paths: Array, slopes: Array) -> Array:
-    """The radiance that each point emits to space, on (view, block, lane, point), for one state."""
-    points = states.temperature.shape[1]
-    blocks, views = tiles.wavenumber.shape[0], rays.bounds.size - 1
-    result = np.empty((views, blocks, LANES, points))
-    work, back, unused = aligned_empty(points * POINT), aligned_empty(points * POINT), np.zeros((2, LANES))
-    for block in range(blocks):
-        fill_column(work, tiles, block, states, 0)
-        for view in range(views):
-            _sweep_view(
-                work, back, tiles.wavenumber[block], states.surface_temperature[0], rays, view,
-                paths, slopes, unused[0], unused[1],
-            )  # fmt: skip
-            for point in range(points):
+        nodes, layout = spectral_nodes[block], tiles.layout[tiles.bounds[block] : tiles.bounds[block + 1]]
+        fill_planck(ground, nodes, coldness[points])
+        fill_planck(ground[LANES:], nodes, coldness[points + 1])
+        for point in range(points):
+            here = work[point * POINT :]
+            fill_planck(here[PLANCK:], nodes, coldness[point])
+            for lane in range(LANES):
+                warming[point, 1, lane] = _warming(nodes, lane, here[PLANCK + lane], coldness[point])
+                here[EXTINCTION + lane] = warming[point, 0, lane] = 0.0
+            for slot in range(len(layout)):
+                absorber, kind = layout[slot, 0], layout[slot, 1]
+                row = layout[slot, 2] + layout[slot, 3] * point + (kind == CUBIC_ROWS) * thermal.row[0, point]
+                _fill_point(
+                    here, coefficient[point, slot], warming[point, 0], tiles.pool, row, kind,
+                    amounts[absorber, point], chain.amount_per_kelvin[absorber, point],
+                    six(thermal.mix[0, point]), six(mix_slopes[point]),
+                )  # fmt: skip
+        for view in range(len(rays.bounds) - 1):
+            for column in range(len(at_nodes)):
                 for lane in range(LANES):
-                    at = point * POINT + lane
-                    result[view, block, lane, point] = back[BY_PLANCK + at] * work[PLANCK + at]
-    return result
+                    at_nodes[column, lane] = 0.0
+            for point in range(points):
+                out = back[point * POINT :]
+                for offset in range(UPWARD):
+                    out[offset] = 0.0
+            for ray in range(rays.bounds[view], rays.bounds[view + 1]):
+                weight, emissivity = rays.weight[ray], rays.emissivity[ray]
+                _descend(work, ground, paths[ray])
+                for lane in range(LANES):
+                    seen = weight * work[CLEAR + lane]
+                    back[UPWARD + lane] = emissivity * ground[lane] + (1 - emissivity) * work[DOWNWARD + lane]
+                    back[ECHO + lane] = (1 - emissivity) * seen
+                    by_surface[lane] += (
+                        emissivity * seen * _warming(nodes, lane, ground[lane], coldness[points])
+                    )
+                _ascend(work, back, paths[ray], slopes[ray], weight)
+                top = back[(points - 1) * POINT :]
+                for lane in range(LANES):
+                    radiance[lane] += weight * top[UPWARD + lane]
+            if emitted.size:
+                for point in range(points):
+                    for lane in range(LANES):
+                        at = point * POINT + lane
+                        emitted[view, block, lane, point] = back[BY_PLANCK + at] * work[PLANCK + at]
+            else:
+                _through_hydrostatics(back, chain)
+                _to_parameters(at_nodes, back, coefficient, warming, layout, chain)
+                _convolve(result, at_nodes, at_node, convolution, (view * blocks + block) * LANES)

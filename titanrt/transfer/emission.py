@@ -4,143 +4,213 @@ from __future__ import annotations
 
 import numpy as np
 
-from ciagen.common.arrays import Array
-from ciagen.common.jit.kernel import kernel
-from titanrt.planck import FIRST_RADIATION, SECOND_RADIATION
-from titanrt.transfer.inputs import CUBIC_ROWS, LANES, ONE_ROW, ROW_STEP, Rays, States, Tiles
-from titanrt.transfer.layer import FUSED, LOOPS, exp, response
+from ciagen.common.arrays import Array, Integers
+from ciagen.common.jit.standalone import routine, standalone
+from titanrt.planck import FIRST_RADIATION
+from titanrt.transfer.inputs import CUBIC_ROWS, LANES, ONE_ROW, Rays, States, Thermal, Tiles, aligned_empty
+from titanrt.transfer.layer import (
+    SINGLE_RANGE,
+    black_body,
+    cross,
+    layer_terms,
+    power_above,
+    rough_exp,
+    six,
+    thin_depth,
+)
 
-# One flat scratch array holds these fields for each point in turn. With offsets that are constants the
-# compiler can prove that no two fields overlap, and it will not vectorise a loop otherwise.
-EXTINCTION = 0
-PLANCK = LANES
-CLEAR = 2 * LANES  # transmission from here to space
-DOWNWARD = 3 * LANES  # radiance that arrives from above
-ESCAPED = 4 * LANES  # radiance that the layers above send to space
-POINT = 5 * LANES
+# Scratch is flat, with fields at constant offsets: only so can the compiler prove that no two overlap, and it
+# will not vectorise a loop otherwise. It holds one layer at a time, to stay in the fastest cache.
+EXTINCTION, PLANCK = 0, LANES
+POINT = 2 * LANES
 MIDDLE, CEILING = POINT, 2 * POINT
+HOTTEST = 3 * POINT  # the Planck function of the warmest point
+_LAYER = HOTTEST + LANES
+# For each ray: transmission to space, and what the layers above send down and to space.
+_CLEAR, _DOWNWARD, _ESCAPED = 0, LANES, 2 * LANES
+SCALE = LANES  # a block's wavenumbers are followed by their 2 h c^2 nu^3
+
+_OPAQUE = 1e-18  # the least transmission; less would become subnormal, which some processors crawl on
+_LARGEST_SINGLE_AMOUNT = 1e12
+_NEGLIGIBLE = 5e-7  # in single precision, of the radiance, for one absorber at one point
 
 
-@kernel
-def aligned_empty(size: int) -> Array:
-    """Scratch that starts on a cache line, so that no vector straddles two."""
-    spare = np.empty(size + 8)
-    start = (8 - np.int64(spare.ctypes.data) // 8 % 8) % 8
-    return spare[start : start + size]
+def emission(tiles: Tiles, rays: Rays, states: States, paths: Array, single: bool = False) -> Array:
+    """Radiance on (state, view, block, lane), as float64.
 
-
-@kernel(forceinline=True, fastmath=FUSED)
-def black_body(wavenumber: float, inverse_temperature: float) -> float:
-    cube = wavenumber * wavenumber * wavenumber
-    return FIRST_RADIATION * cube / (exp(SECOND_RADIATION * inverse_temperature * wavenumber) - 1)
-
-
-@kernel(forceinline=True, fastmath=FUSED)
-def cubic_rows(temperature: float) -> tuple[int, tuple[float, ...], tuple[float, ...]]:
-    """The first of four rows, their Catmull-Rom weights, and the change of those per kelvin."""
-    position = np.log(temperature) / ROW_STEP
-    u = position - np.floor(position)
-    v, rate = 1 - u, 0.5 / (ROW_STEP * temperature)
-    weights = -0.5 * u * v * v, 1 + u * u * (1.5 * u - 2.5), 1 + v * v * (1.5 * v - 2.5), -0.5 * v * u * u
-    slopes = rate * v * (3 * u - 1), rate * u * (9 * u - 10), rate * v * (10 - 9 * v), rate * u * (1 - 3 * v)
-    return int(np.floor(position)) - 1, weights, slopes
-
-
-@kernel(**LOOPS)
-def fill_column(work: Array, tiles: Tiles, block: int, states: States, state: int) -> None:
-    """Put extinction and the Planck function at every point."""
-    wavenumber, pool, layout = tiles.wavenumber, tiles.pool, tiles.layout
-    for point in range(states.temperature.shape[1]):
-        here, temperature = work[point * POINT :], states.temperature[state, point]
-        for lane in range(LANES):
-            here[PLANCK + lane] = black_body(wavenumber[block, lane], 1 / temperature)
-            here[EXTINCTION + lane] = 0.0
-        first, weights, _ = cubic_rows(temperature)
-        cooling = states.line_temperature[point] / temperature
-        log_cooling = np.log(cooling)
-        for tile in range(tiles.bounds[block], tiles.bounds[block + 1]):
-            amount, kind = states.amount[state, layout[tile, 0], point], layout[tile, 1]
-            row = layout[tile, 2] + layout[tile, 3] * point
-            if amount == 0:
-                continue
-            if kind == ONE_ROW:
-                for lane in range(LANES):
-                    here[EXTINCTION + lane] += amount * pool[row, lane]
-            elif kind == CUBIC_ROWS:
-                row += first - states.coldest_row
-                a, b, c, d = (
-                    amount * weights[0],
-                    amount * weights[1],
-                    amount * weights[2],
-                    amount * weights[3],
-                )
-                for lane in range(LANES):
-                    total = here[EXTINCTION + lane] + a * pool[row, lane] + b * pool[row + 1, lane]
-                    here[EXTINCTION + lane] = total + c * pool[row + 2, lane] + d * pool[row + 3, lane]
-            else:
-                for lane in range(LANES):
-                    change = (cooling - 1) * pool[row + 1, lane] + log_cooling * pool[row + 2, lane]
-                    here[EXTINCTION + lane] += amount * exp(pool[row, lane] + change)
-
-
-@kernel(forceinline=True, fastmath=FUSED)
-def layer_terms(here: Array, lane: int, path: tuple[float, ...]) -> tuple[float, float, float, float]:
-    """Optical depth, the Planck function at the path's low and high ends, and the bulge between them."""
-    first, second, high = here[PLANCK + lane], here[MIDDLE + PLANCK + lane], here[CEILING + PLANCK + lane]
-    a = path[0] * here[EXTINCTION + lane]
-    b = path[1] * here[MIDDLE + EXTINCTION + lane]
-    c = path[2] * here[CEILING + EXTINCTION + lane]
-    low = path[3] * first + path[4] * second + path[5] * high
-    depth = a + b + c
-    return depth, low, high, 6 * (a * first + b * second + c * high) - 3 * depth * (low + high)
-
-
-@kernel(forceinline=True)
-def six(values: Array) -> tuple[float, ...]:
-    return values[0], values[1], values[2], values[3], values[4], values[5]
-
-
-@kernel(**LOOPS)
-def descend(work: Array, paths: Array) -> None:
-    """Follow one ray from space down to the surface or its tangent point."""
-    top = work[paths.shape[0] * CEILING :]
-    for lane in range(LANES):
-        top[CLEAR + lane], top[DOWNWARD + lane], top[ESCAPED + lane] = 1.0, 0.0, 0.0
-    for layer in range(paths.shape[0] - 1, -1, -1):
-        here, path = work[layer * CEILING :], six(paths[layer])
-        for lane in range(LANES):
-            depth, low, high, bulge = layer_terms(here, lane, path)
-            transmission, near, far, arch, _, _ = response(depth)
-            clear, downward = here[CEILING + CLEAR + lane], here[CEILING + DOWNWARD + lane]
-            upward = near * high + far * low + arch * bulge
-            here[ESCAPED + lane] = here[CEILING + ESCAPED + lane] + clear * upward
-            here[DOWNWARD + lane] = downward * transmission + near * low + far * high + arch * bulge
-            here[CLEAR + lane] = clear * transmission
-
-
-@kernel(**LOOPS)
-def add_ray(radiance: Array, work: Array, wavenumber: Array, surface: float, rays: Rays, ray: int) -> None:
-    """Add a ray that `descend` has followed to its view's radiance."""
-    weight, emissivity = rays.weight[ray], rays.emissivity[ray]
-    for lane in range(LANES):
-        ground = emissivity * black_body(wavenumber[lane], 1 / surface)
-        rising = ground + (1 - emissivity) * work[DOWNWARD + lane]
-        radiance[lane] += weight * (work[ESCAPED + lane] + work[CLEAR + lane] * rising)
-
-
-@kernel
-def emission(tiles: Tiles, rays: Rays, states: States, paths: Array) -> Array:
-    """Radiance on (state, view, block, lane)."""
-    count, points = states.temperature.shape
-    blocks, views = tiles.wavenumber.shape[0], rays.bounds.size - 1
-    radiance = np.zeros((count, views, blocks, LANES))
-    work = aligned_empty(points * POINT)
-    for block in range(blocks):  # outermost, so that a batch reads each table from memory once
-        for state in range(count):
-            fill_column(work, tiles, block, states, state)
-            surface = states.surface_temperature[state]
-            for view in range(views):
-                for ray in range(rays.bounds[view], rays.bounds[view + 1]):
-                    descend(work, paths[state, ray])
-                    add_ray(radiance[state, view, block], work, tiles.wavenumber[block], surface, rays, ray)
+    With ``single`` it is worked out in single precision, to about 1e-6, wherever that has the range.
+    """
+    real = np.float32 if single else np.float64
+    thermal = Thermal.of(states, real)
+    if single and (
+        thermal.coldness.max(initial=0) * tiles.wavenumber.max() > SINGLE_RANGE
+        or np.abs(states.amount).max(initial=0) > _LARGEST_SINGLE_AMOUNT
+    ):
+        return emission(tiles, rays, states, paths)
+    radiance = np.zeros((len(paths), rays.bounds.size - 1, *tiles.wavenumber.shape))
+    amount, paths = np.ascontiguousarray(states.amount, real), np.ascontiguousarray(paths, real)
+    work, running = aligned_empty((_LAYER,), real), aligned_empty((rays.weight.size, 3 * LANES), real)
+    faint = np.zeros((len(paths), len(tiles.wavenumber)))
+    if (
+        single and rays.emissivity.min() > 0.5
+    ):  # Such a view is about as bright as the coldest point, or more.
+        contrast = np.exp(np.ptp(thermal.coldness, axis=1)[:, None] * tiles.wavenumber.max(axis=1))
+        faint = _NEGLIGIBLE / (contrast * paths.max(axis=(1, 2, 3), initial=1)[:, None])
+    _emit(radiance, work, running, spectral(tiles, real), _flat(tiles), rays, thermal, amount, paths, faint)
     return radiance
+
+
+def vertical_depth(tiles: Tiles, states: States, lengths: Array) -> Array:
+    """The first state's optical depth on (block, lane), along a path with these km at each point."""
+    depth, amount = np.zeros(tiles.wavenumber.shape), np.ascontiguousarray(states.amount)
+    _integrate(depth, aligned_empty((LANES,)), _flat(tiles), Thermal.of(states), amount, lengths)
+    return depth
+
+
+def spectral(tiles: Tiles, real: type) -> Array:
+    """For each block, its wavenumbers and then the numerators of Planck's law."""
+    nu = tiles.wavenumber
+    return np.concatenate([nu, FIRST_RADIATION * nu * nu * nu], axis=1).astype(real)
+
+
+def _flat(tiles: Tiles) -> Tiles:
+    return tiles._replace(pool=tiles.pool.ravel())
+
+
+@routine()
+def fill_planck(out: Array, nodes: Array, coldness: float) -> None:
+    for lane in range(LANES):
+        out[lane] = black_body(nodes[SCALE + lane], nodes[lane] * coldness, out.dtype.type)
+
+
+@routine(forceinline=True)
+def _at(values: Array, start: int, offset: int) -> float:
+    """An unsigned index spares the test for a negative one."""
+    return values[np.uint64(start + offset)]
+
+
+@routine()
+def _fill_extinction(
+    out: Array, pool: Array, peak: Array, layout: Integers, amounts: Array,
+    point: int, first_row: int, mix: tuple[float, ...], faint: float,
+) -> float:  # fmt: skip
+    """Add up a block's tiles, but for those below ``faint`` km-1 in every lane. Give the largest sum."""
+    real = out.dtype.type
+    for lane in range(LANES):
+        out[lane] = 0
+    for tile in range(len(layout)):
+        amount, kind = amounts[np.uint64(layout[tile, 0]), np.uint64(point)], layout[tile, 1]
+        row = layout[tile, 2] + layout[tile, 3] * point
+        if kind == ONE_ROW:
+            if amount != 0:
+                for lane in range(LANES):
+                    out[lane] += amount * _at(pool, row * LANES, lane)
+        elif kind == CUBIC_ROWS:
+            row += first_row
+            most = _at(peak, row, 0) + _at(peak, row, 1) + _at(peak, row, 2) + _at(peak, row, 3)
+            if abs(amount) * most > faint:
+                a, b, c, d = amount * mix[0], amount * mix[1], amount * mix[2], amount * mix[3]
+                for lane in range(LANES):
+                    at = row * LANES + lane
+                    total = out[lane] + a * _at(pool, at, 0) + b * _at(pool, at, LANES)
+                    out[lane] = total + c * _at(pool, at, 2 * LANES) + d * _at(pool, at, 3 * LANES)
+        else:
+            most = _at(peak, row, 0) + abs(mix[4]) * _at(peak, row, 1) + abs(mix[5]) * _at(peak, row, 2)
+            if abs(amount) * power_above(most) > faint:
+                for lane in range(LANES):
+                    at = row * LANES + lane
+                    logarithm = _at(pool, at, 0) + mix[4] * _at(pool, at, LANES)
+                    out[lane] += amount * rough_exp(logarithm + mix[5] * _at(pool, at, 2 * LANES), real)
+    largest = np.int32(0)  # Positive numbers are in the order of their bits, whose maximum vectorises.
+    for lane in range(LANES):
+        largest = max(largest, np.float32(out[lane]).view(np.int32))
+    return np.int32(largest).view(np.float32)
+
+
+@routine(forceinline=True)
+def _descend_lane(
+    ray: Array, work: Array, path: tuple[float, ...], lane: int, reflected: bool, thin: bool
+) -> None:
+    real = work.dtype.type
+    extinction = work[lane], work[MIDDLE + lane], work[CEILING + lane]
+    planck = work[PLANCK + lane], work[MIDDLE + PLANCK + lane], work[CEILING + PLANCK + lane]
+    depth, low, bulge = layer_terms(path, extinction, planck, real)
+    transmission, upward, downward = cross(depth, low, planck[2], bulge, work[HOTTEST + lane], real, thin)
+    clear = ray[_CLEAR + lane]
+    ray[_ESCAPED + lane] += clear * upward
+    clear *= transmission
+    ray[_CLEAR + lane] = clear if clear > real(_OPAQUE) else real(_OPAQUE)
+    if reflected:
+        ray[_DOWNWARD + lane] = ray[_DOWNWARD + lane] * transmission + downward
+
+
+@routine()
+def _descend(ray: Array, work: Array, path: tuple[float, ...], reflected: bool, thin: bool) -> None:
+    """Take a ray down through the layer that ``work`` holds. Each loop is compiled without what it spares."""
+    if reflected and thin:
+        for lane in range(LANES):
+            _descend_lane(ray, work, path, lane, True, True)
+    elif reflected:
+        for lane in range(LANES):
+            _descend_lane(ray, work, path, lane, True, False)
+    elif thin:
+        for lane in range(LANES):
+            _descend_lane(ray, work, path, lane, False, True)
+    else:
+        for lane in range(LANES):
+            _descend_lane(ray, work, path, lane, False, False)
+
+
+@standalone()
+def _emit(
+    radiance: Array, work: Array, running: Array, nodes: Array,
+    tiles: Tiles, rays: Rays, thermal: Thermal, amounts: Array, paths: Array, faint: Array,
+) -> None:  # fmt: skip
+    top, real = amounts.shape[2] - 1, work.dtype.type
+    middle = ceiling = 0.0  # the largest extinctions there
+    for block in range(len(nodes)):  # outermost, so that a batch reads each table from memory once
+        layout = tiles.layout[tiles.bounds[block] : tiles.bounds[block + 1]]
+        for state in range(len(amounts)):
+            fill_planck(work[HOTTEST:], nodes[block], thermal.coldness[state, top + 2])
+            for ray in range(len(running)):
+                for offset in range(3 * LANES):
+                    running[ray, offset] = offset < _DOWNWARD
+            for point in range(top, -1, -1):
+                place = MIDDLE if point % 2 else 0
+                fill_planck(work[place + PLANCK :], nodes[block], thermal.coldness[state, point])
+                largest = _fill_extinction(
+                    work[place:], tiles.pool, tiles.peak, layout, amounts[state],
+                    point, thermal.row[state, point], six(thermal.mix[state, point]), faint[state, block],
+                )  # fmt: skip
+                if place == MIDDLE:
+                    middle = largest
+                    continue
+                for ray in range(len(running) if point < top else 0):
+                    path = six(paths[state, ray, point // 2])
+                    if path[1] != 0 or path[2] != 0:  # else the ray passes above this layer
+                        most = abs(path[0]) * largest + abs(path[1]) * middle + abs(path[2]) * ceiling
+                        _descend(running[ray], work, path, rays.emissivity[ray] < 1, most < thin_depth(real))
+                ceiling = largest
+                for offset in range(POINT):
+                    work[CEILING + offset] = work[offset]
+            fill_planck(work, nodes[block], thermal.coldness[state, top + 1])
+            for view in range(len(rays.bounds) - 1):
+                for ray in range(rays.bounds[view], rays.bounds[view + 1]):
+                    weight, emissivity, seen = rays.weight[ray], rays.emissivity[ray], running[ray]
+                    out = radiance[state, view, block]
+                    for lane in range(LANES):
+                        rising = emissivity * work[lane] + (1 - emissivity) * seen[_DOWNWARD + lane]
+                        out[lane] += weight * (seen[_ESCAPED + lane] + seen[_CLEAR + lane] * rising)
+
+
+@standalone()
+def _integrate(
+    depth: Array, work: Array, tiles: Tiles, thermal: Thermal, amounts: Array, lengths: Array
+) -> None:
+    for block in range(len(depth)):
+        layout = tiles.layout[tiles.bounds[block] : tiles.bounds[block + 1]]
+        for point in range(len(lengths)):
+            row, mix = thermal.row[0, point], six(thermal.mix[0, point])
+            _fill_extinction(work, tiles.pool, tiles.peak, layout, amounts[0], point, row, mix, 0.0)
+            for lane in range(LANES):
+                depth[block, lane] += lengths[point] * work[lane]

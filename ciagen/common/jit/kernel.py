@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any, TypeVar, overload
 
+from ciagen.common.jit.kernel_cache import attach_cache
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
@@ -21,13 +23,11 @@ def kernel(function: Callable[..., Any] | None = None, /, **options: Any) -> Any
     def decorate(python_function: Callable[..., Any]) -> Any:
         import numba
 
-        from ciagen.common.jit.kernel_cache import KernelCache
-
         settings = {"nogil": True, "error_model": "numpy", **options}
         cached = settings.pop("cache", True)
         dispatcher = numba.njit(**settings)(python_function)
         if cached and dispatcher is not python_function:  # They are one under NUMBA_DISABLE_JIT.
-            dispatcher._cache = KernelCache(dispatcher)
+            attach_cache(dispatcher)
         return dispatcher
 
     return decorate if function is None else decorate(function)

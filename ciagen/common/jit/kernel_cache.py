@@ -17,62 +17,68 @@ from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
-import numba
 import numpy as np
-from numba.core import compiler, serialize
-from numba.core.caching import NullCache
-from numba.core.dispatcher import Dispatcher
 
-from ciagen.common.cache import cache_dir
-from ciagen.common.files import atomic_path
+from ciagen.common.cache import keep, recall
 
+KERNELS = "kernels"  # their folder in the cache
 _LIBRARIES = {"numba", "numpy", "llvmlite", "scipy", *sys.stdlib_module_names}
 _CODE_SETTINGS = ("OPT", "BOUNDSCHECK", "LOOP_VECTORIZE", "SLP_VECTORIZE", "ENABLE_AVX", "DEBUGINFO_DEFAULT")
 
 
-class KernelCache(NullCache):
-    """One file for each kernel, signature and processor, so that processes share no index to race on."""
+def attach_cache(dispatcher: Any) -> None:
+    """Give a numba dispatcher our cache. That uses numba's internals: where they differ, it has none."""
+    with suppress(Exception):
+        # Only these two are replaced, so the rest of numba's do-nothing cache is whatever numba expects.
+        entries, idle = _Entries(dispatcher), dispatcher._cache
+        idle.load_overload, idle.save_overload = entries.load, entries.save
 
-    def __init__(self, dispatcher: Dispatcher) -> None:
+
+class _Entries:
+    """Whatever goes wrong, from a changed numba to a type that has been moved, only costs a compilation."""
+
+    def __init__(self, dispatcher: Any) -> None:
         self._dispatcher = dispatcher
 
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        target_context.refresh()
-        try:
-            stored = self._entry(sig, target_context.codegen()).read_bytes()
-        except OSError:
-            return None
-        digest, payload = stored[:32], stored[32:]
-        if hashlib.sha256(payload).digest() != digest:  # Damaged machine code would crash the process.
-            return None
-        try:
-            return compiler.CompileResult._rebuild(target_context, *pickle.loads(payload))
-        except (ImportError, AttributeError):  # A type in the entry has since been moved.
-            return None
+    def load(self, *arguments: Any, **_: Any) -> Any:
+        with suppress(Exception):
+            from numba.core.compiler import CompileResult
 
-    def save_overload(self, sig: Any, cres: Any) -> None:
-        if cres.lifted or cres.library.has_dynamic_globals:  # These hold addresses of this process.
-            return
-        payload = serialize.dumps(cres._reduce())
-        with suppress(OSError, ValueError), atomic_path(self._entry(sig, cres.codegen)) as partial:
-            partial.write_bytes(hashlib.sha256(payload).digest() + payload)
+            signature, context = arguments
+            context.refresh()
+            if payload := recall(KERNELS, self._name(signature, context.codegen())):
+                return CompileResult._rebuild(context, *pickle.loads(payload))
+        return None
 
-    def _entry(self, sig: Any, codegen: Any) -> Path:
+    def save(self, *arguments: Any, **_: Any) -> None:
+        with suppress(Exception):
+            from numba.core import serialize
+
+            signature, result = arguments
+            if not (result.lifted or result.library.has_dynamic_globals):  # addresses of this process
+                keep(KERNELS, self._name(signature, result.codegen), serialize.dumps(result._reduce()))
+
+    def _name(self, signature: Any, codegen: Any) -> str:
+        import numba
+
         settings = [getattr(numba.config, name, None) for name in _CODE_SETTINGS]
         platform = (sys.version, numba.__version__, np.__version__, codegen.magic_tuple(), settings)
-        digest = hashlib.sha256(repr(platform).encode())
-        for part in _describe((self._dispatcher, tuple(getattr(sig, "args", sig))), set()):
-            digest.update(part.encode() + b"\0")
-        return (
-            cache_dir()
-            / "kernels"
-            / f"{self._dispatcher.py_func.__name__[:60]}-{digest.hexdigest()[:32]}.bin"
-        )
+        code = self._dispatcher, tuple(getattr(signature, "args", signature))
+        return entry_name(self._dispatcher.py_func.__name__, platform, code)
+
+
+def entry_name(label: str, platform: object, code: object) -> str:
+    """A name that changes with the platform, and with any function or constant that ``code`` reaches."""
+    digest = hashlib.sha256(repr(platform).encode())
+    for part in _describe(code, set()):
+        digest.update(part.encode() + b"\0")
+    return f"{label[:60]}-{digest.hexdigest()[:32]}"
 
 
 def _describe(value: Any, seen: set[int]) -> Iterator[str]:
     """Everything about a value that can end up in machine code, the same in every process."""
-    if isinstance(value, Dispatcher):
+    types = sys.modules.get("numba.core.types")  # none of its objects exist before it is imported
+    if hasattr(value, "py_func") and hasattr(value, "targetoptions"):
         yield from _describe((value.targetoptions, dict(value.locals), value.py_func), seen)
     elif isinstance(value, FunctionType):
         yield from _describe_function(value, seen)
@@ -89,9 +95,9 @@ def _describe(value: Any, seen: set[int]) -> Iterator[str]:
         yield f"{len(value)} {getattr(value, '_fields', '')}"
         for item in value:
             yield from _describe(item, seen)
-    elif isinstance(value, numba.types.Dispatcher):
+    elif types and isinstance(value, types.Dispatcher):
         yield from _describe(value.dispatcher, seen)
-    elif isinstance(value, numba.types.BaseTuple):
+    elif types and isinstance(value, types.BaseTuple):
         yield f"{type(value).__name__} {getattr(value, 'instance_class', '')} {getattr(value, 'fields', '')}"
         yield from _describe(tuple(getattr(value, "types", ())), seen)
     elif isinstance(value, type):

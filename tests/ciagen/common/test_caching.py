@@ -7,9 +7,12 @@ import sys
 import tempfile
 import textwrap
 
+import numpy as np
 import pytest
 
 from ciagen.common import cache as caching
+from ciagen.common.jit import standalone as alone
+from ciagen.common.jit.kernel import kernel
 
 CALLEE = """
 from ciagen.common.jit.kernel import kernel
@@ -83,7 +86,7 @@ def test_kernels_of_one_factory_do_not_share_an_entry(tmp_path, monkeypatch):
     monkeypatch.setenv(caching.CACHE_VARIABLE, str(tmp_path))
 
     def make(factor):
-        return caching.kernel(lambda x: x * factor)
+        return kernel(lambda x: x * factor)
 
     assert [make(factor)(1.0) for factor in (2, 3, 2)] == [2, 3, 2]
     assert len(list((tmp_path / "kernels").iterdir())) == 2
@@ -107,6 +110,100 @@ def test_kernels_run_where_no_folder_is_writable(fresh_kernel, tmp_path, monkeyp
     with pytest.raises(OSError):
         caching.cache_dir()
     assert fresh_kernel()(3.0) == 6
+
+
+@pytest.mark.parametrize(
+    "internal",
+    [
+        "numba.core.compiler.CompileResult._rebuild",
+        "numba.core.compiler.CompileResult._reduce",
+        "numba.core.codegen.JITCPUCodegen.magic_tuple",
+    ],
+)
+def test_kernels_compile_without_the_cache_if_numbas_internals_change(fresh_kernel, monkeypatch, internal):
+    monkeypatch.setattr(internal, None)
+    for outer in (fresh_kernel(), fresh_kernel()):
+        assert outer(3.0) == 6
+        assert not outer.stats.cache_hits
+
+
+STANDALONE = """
+from typing import NamedTuple
+import numpy as np
+from ciagen.common.jit.standalone import routine, standalone
+
+class Line(NamedTuple):
+    slope: float
+    offset: int
+
+@routine()
+def _value(line, x):
+    return line.slope * x + line.offset + {constant}
+
+@standalone()
+def _fill(out, line, x):
+    for row in range(len(out)):
+        for at in range(len(x)):
+            out[row, at] = row + _value(line, x[at])
+
+def run():
+    out = np.zeros((2, 2))
+    _fill(out, Line(0.5, -3), np.array([2, 4], np.float32))
+    return out.ravel().tolist()
+"""
+
+
+@pytest.fixture
+def fresh_standalone(fresh_kernel, tmp_path):
+    def load(constant=0):
+        (tmp_path / "lone.py").write_text(STANDALONE.format(constant=constant))
+        sys.modules.pop("lone", None)
+        importlib.invalidate_caches()
+        return importlib.import_module("lone")
+
+    return load
+
+
+@pytest.mark.skipif(os.name != "posix", reason="there the kernel is an ordinary one")
+def test_a_standalone_kernel_runs_without_numba_once_compiled(fresh_standalone, tmp_path):
+    assert fresh_standalone().run() == [-2, -1, -1, 0]
+    code = "import sys, lone; print(lone.run(), 'numba' in sys.modules)"
+    assert python(code, tmp_path).strip() == "[-2.0, -1.0, -1.0, 0.0] False"
+    assert fresh_standalone(constant=10).run() == [8, 9, 9, 10]
+
+
+@pytest.mark.parametrize(
+    ("name", "changed"), [("_ARRAY_FIELDS", ("data",)), ("_numba_type", None), ("_load", None)]
+)
+def test_a_standalone_kernel_falls_back_to_numba(fresh_standalone, monkeypatch, name, changed):
+    monkeypatch.setattr(alone, name, changed)
+    module = fresh_standalone()
+    assert module.run() == [-2, -1, -1, 0]
+    assert module._fill._ordinary.signatures
+
+
+def test_a_standalone_kernel_refuses_an_array_that_it_would_misread(fresh_standalone):
+    module = fresh_standalone()
+    with pytest.raises(TypeError, match="contiguous"):
+        module._fill(np.zeros((2, 2)), module.Line(1.0, 0), np.zeros(4)[::2])
+
+
+def test_arrays_are_made_once_remade_if_damaged_and_dropped_when_old(tmp_path, monkeypatch):
+    monkeypatch.setenv(caching.CACHE_VARIABLE, str(tmp_path))
+    monkeypatch.setattr(caching, "LARGEST_SHELF", 20_000)
+    made = []
+
+    def get(key):
+        return caching.cached_arrays("sums", key, lambda: made.append(key) or {"x": np.full(1000, key)})["x"]
+
+    assert [get(key)[0] for key in (1, 1)] == [1, 1]
+    (first,) = (tmp_path / "sums").iterdir()
+    first.write_bytes(first.read_bytes()[:-9] + bytes(range(9)))
+    assert get(1)[0] == 1
+    os.utime(first, (0, 0))
+    assert [get(key)[0] for key in (2, 3, 2)] == [2, 3, 2]
+    assert made == [1, 1, 2, 3]
+    assert not first.exists()
 
 
 def test_the_fallback_folder_is_private_and_one_that_others_can_write_is_avoided(tmp_path, monkeypatch):

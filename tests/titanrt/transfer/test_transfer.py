@@ -11,7 +11,7 @@ from titanrt.observation.geometry import Ray, View
 from titanrt.opacity.aerosol import Aerosol
 from titanrt.opacity.lines import cross_section
 from titanrt.planck import brightness_temperature, planck, planck_derivative
-from titanrt.transfer.layer import exp, response
+from titanrt.transfer.layer import exp, response, rough_exp
 
 pytestmark = pytest.mark.filterwarnings("error::ciagen.common.errors.DataWarning")
 WAVENUMBERS = np.array([1.0, 50.0, 200.0, 650.0])
@@ -47,11 +47,14 @@ def test_brightness_temperature_inverts_planck():
 
 def test_the_vectorisable_exponential():
     x = np.linspace(-199, 199, 2001)
-    np.testing.assert_allclose([exp(each) for each in x], np.exp(x), 1e-13)
-    assert 0 <= exp(-np.inf) < 1e-80
+    np.testing.assert_allclose([exp(each, np.float64) for each in x], np.exp(x), 1e-13)
+    assert 0 <= exp(-np.inf, np.float64) < 1e-80
+    x = np.linspace(-39, 39, 501, dtype=np.float32)
+    for function, tolerance in ((exp, 3e-6), (rough_exp, 7e-6)):  # uncompiled, no multiply-add is fused
+        np.testing.assert_allclose([function(each, np.float32) for each in x], np.exp(x), tolerance)
 
 
-@pytest.mark.parametrize("depth", [0, 1e-9, 0.0299, 0.0301, -0.1, 1, 40])
+@pytest.mark.parametrize("depth", [0, 1e-9, 0.0299, 0.0301, 0.249, 0.251, 1, 40])
 def test_a_layer_responds_as_its_integrals_say(depth):
     def moment(shape):
         return integrate.quad(lambda u: shape(u) * np.exp(-depth * u), 0, 1)[0]
@@ -64,7 +67,17 @@ def test_a_layer_responds_as_its_integrals_say(depth):
         moment(lambda u: (1 - u) * (1 - depth * u)),
         -moment(lambda u: u * u * (1 - u)),
     ]
-    np.testing.assert_allclose(response(float(depth)), expected, 2e-8)
+    np.testing.assert_allclose(response(np.float64(depth), np.float64, False), expected, 2e-8)
+    np.testing.assert_allclose(response(np.float32(depth), np.float32, False)[:4], expected[:4], 1e-4)
+
+
+@pytest.mark.filterwarnings("ignore:overflow")  # in the series, which is not the form that is used
+@pytest.mark.parametrize("real", [np.float32, np.float64])
+@pytest.mark.parametrize("depth", [1e3, 1e8, 3e17, 1e30])
+def test_an_opaque_layer_shows_its_near_end(depth, real):
+    _, near, far, *_ = response(real(depth), real, False)
+    assert near == pytest.approx(1 - 1 / depth, rel=1e-7)
+    assert far == pytest.approx(1 / depth, rel=1e-6, abs=1e-17)
 
 
 def test_an_isothermal_world_is_a_black_body(titan):

@@ -6,12 +6,11 @@ import numpy as np
 from scipy.sparse import csc_array
 
 from ciagen.common.arrays import Array, Integers
-from ciagen.common.jit.kernel import kernel
 from titanrt.model.operator.state import StateSpace
 from titanrt.opacity.absorber import Conditions
 from titanrt.opacity.gas import GasAbsorber
-from titanrt.transfer.emission import EXTINCTION, POINT, aligned_empty, fill_column
-from titanrt.transfer.inputs import LANES, States, Tiles, pack_tiles
+from titanrt.transfer.emission import vertical_depth
+from titanrt.transfer.inputs import States, Tiles, pack_tiles
 from titanrt.transfer.paths import path_weights
 
 
@@ -34,7 +33,7 @@ class VerticalDepths:
         for at, transmitted in self._transmitted.items():
             alone = np.zeros(self._states.amount.shape)
             alone[:, at] = self._states.amount[:, at]
-            depth = _integrate(tiles, self._states._replace(amount=alone), self._lengths)
+            depth = vertical_depth(tiles, self._states._replace(amount=alone), self._lengths)
             transmitted[rows] += weights @ np.resize(np.exp(-np.minimum(depth, 700)), weights.shape[1])
 
     def result(self) -> dict[str, Array]:
@@ -46,17 +45,5 @@ class VerticalDepths:
                 continue
             tiles = pack_tiles(centres, [absorber.table(centres, self._conditions)])
             alone = self._states._replace(amount=self._states.amount[:, at : at + 1].copy())
-            depths[absorber.name] += _integrate(tiles, alone, self._lengths).ravel()[back]
+            depths[absorber.name] += vertical_depth(tiles, alone, self._lengths).ravel()[back]
         return depths
-
-
-@kernel
-def _integrate(tiles: Tiles, states: States, lengths: Array) -> Array:
-    depth = np.zeros(tiles.wavenumber.shape)
-    work = aligned_empty(lengths.size * POINT)
-    for block in range(len(depth)):
-        fill_column(work, tiles, block, states, 0)
-        for point in range(lengths.size):
-            for lane in range(LANES):
-                depth[block, lane] += lengths[point] * work[point * POINT + EXTINCTION + lane]
-    return depth

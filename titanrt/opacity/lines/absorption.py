@@ -8,9 +8,12 @@ from scipy import constants
 
 from ciagen.common.arrays import Array
 from ciagen.common.errors import InputError
+from ciagen.common.units import in_units
 from titanrt.opacity.lines.linelist import LineList
 from titanrt.opacity.lines.partition import MAX_TEMPERATURE, MIN_TEMPERATURE
 from titanrt.opacity.lines.voigt import CUTOFF, cheapest_ladder, sum_of_lines
+
+_VALUES_AT_ONCE = 100_000  # states times lines or wavenumbers
 
 
 def cross_section(
@@ -18,20 +21,45 @@ def cross_section(
 ) -> Array:
     """Cross-sections in cm2 per molecule of the gas, diluted in N2, at ascending wavenumbers in cm-1.
 
-    Each pressure (Pa) goes with one temperature (K) or with a row of them. Wavenumber is the last axis.
+    Parameters
+    ----------
+    lines : LineList
+        The gas's lines.
+    wavenumber : array_like
+        In cm-1, ascending.
+    pressure : array_like
+        In Pa.
+    temperature : array_like
+        In K, within 30-600. Each pressure goes with one temperature or with a row of them.
+
+    Returns
+    -------
+    numpy.ndarray
+        In cm2 per molecule, with the axes of the states and then the wavenumber's.
+
+    Examples
+    --------
+    >>> from titanrt.opacity.lines import builtin_lines
+    >>> cross_section(builtin_lines("CO"), [19.2, 19.3], [1e3, 1e4, 1e5], 90.0).shape
+    (3, 2)
     """
+    wavenumber = in_units(wavenumber, "cm-1", "wavenumber")
+    pressure, temperature = in_units(pressure, "Pa", "pressure"), in_units(temperature, "K", "temperature")
     wavenumber = np.array(wavenumber, dtype=np.float64, ndmin=1)
     if np.ndim(temperature) == 2 and np.ndim(pressure) == 1:
         pressure = np.reshape(pressure, (-1, 1))
     pressure, temperature = np.broadcast_arrays(np.asarray(pressure, float), np.asarray(temperature, float))
     _check(wavenumber, pressure, temperature)
-    result = np.zeros((*pressure.shape, len(wavenumber)))
+    result = np.zeros((pressure.size, len(wavenumber)))
+    levels, temperatures = pressure.reshape(-1, 1), temperature.reshape(-1, 1)
     for points, band in _bands(lines, wavenumber):
         reached = wavenumber[points]
         rungs = cheapest_ladder(reached, lines.position[band], lines.doppler_width(MAX_TEMPERATURE, band))
-        for state in np.ndindex(pressure.shape):
-            level, kelvin = float(pressure[state]), float(temperature[state])
-            result[state][points] = sum_of_lines(
+        at_once = max(_VALUES_AT_ONCE // max(band.stop - band.start, len(reached)), 1)
+        for start in range(0, len(result), at_once):
+            states = slice(start, start + at_once)
+            level, kelvin = levels[states], temperatures[states]
+            result[states, points] = sum_of_lines(
                 reached,
                 lines.position[band] + lines.shift[band] * (level / constants.atm),
                 lines.intensity_at(kelvin, band),
@@ -39,7 +67,7 @@ def cross_section(
                 lines.doppler_width(kelvin, band),
                 rungs,
             )
-    return result
+    return result.reshape(*pressure.shape, len(wavenumber))
 
 
 def _bands(lines: LineList, wavenumber: Array) -> list[tuple[slice, slice]]:

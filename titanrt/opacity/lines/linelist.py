@@ -12,30 +12,65 @@ from scipy import constants
 
 from ciagen.common.arrays import Array
 from ciagen.common.errors import InputError
+from ciagen.common.units import in_units
 from titanrt.opacity.lines.partition import REFERENCE_TEMPERATURE, SECOND_RADIATION_CONSTANT, Isotopologue
 
-_COLUMNS = ("position", "intensity", "lower_energy", "width", "width_exponent", "shift", "isotopologue")
+COLUMNS = ("position", "intensity", "lower_energy", "width", "width_exponent", "shift", "isotopologue")
+_UNITS = {
+    "position": "cm-1",
+    "intensity": "cm",
+    "lower_energy": "cm-1",
+    "width": "cm-1 atm-1",
+    "shift": "cm-1 atm-1",
+}
 
 
 @dataclass(frozen=True, eq=False)
 class LineList:
-    """Lines in HITRAN's conventions, sorted by position. Two lists with the same content are equal."""
+    """Lines in HITRAN's conventions, sorted by position. Two lists with the same content are equal.
+
+    A single number in place of an array serves for every line.
+
+    Parameters
+    ----------
+    gas : str
+        Its name in the atmosphere, such as "HCN".
+    position : array_like
+        In cm-1.
+    intensity : array_like
+        In cm per molecule of the gas at 296 K, with the isotopic abundance included.
+    lower_energy : array_like
+        Of the lower level, in cm-1.
+    width : array_like
+        The Lorentz half-width in N2 at 296 K, in cm-1/atm.
+    width_exponent : array_like
+        The width goes as (296 K / T) to this power.
+    shift : array_like
+        Of the position with pressure, in cm-1/atm.
+    isotopologue : array_like of int
+        Each line's index into ``isotopologues``.
+    isotopologues : tuple of Isotopologue
+        The mass and partition sum of each isotopic form.
+    source : str, default ""
+        What the lines rest on.
+    """
 
     gas: str
-    position: Array = field(repr=False)  # cm-1
-    intensity: Array = field(repr=False)  # cm per molecule of the gas at 296 K, isotopic abundance included
-    lower_energy: Array = field(repr=False)  # cm-1
-    width: Array = field(repr=False)  # Lorentz half-width in N2 at 296 K, cm-1/atm
+    position: Array = field(repr=False)
+    intensity: Array = field(repr=False)
+    lower_energy: Array = field(repr=False)
+    width: Array = field(repr=False)
     width_exponent: Array = field(repr=False)
-    shift: Array = field(repr=False)  # cm-1/atm
-    isotopologue: NDArray[np.intp] = field(repr=False)  # index into isotopologues
+    shift: Array = field(repr=False)
+    isotopologue: NDArray[np.intp] = field(repr=False)
     isotopologues: tuple[Isotopologue, ...] = field(repr=False)
     source: str = ""
 
     def __post_init__(self) -> None:
-        columns = np.broadcast_arrays(*(np.atleast_1d(getattr(self, name)) for name in _COLUMNS))
+        given = (in_units(getattr(self, name), _UNITS.get(name, "1"), name) for name in COLUMNS)
+        columns = np.broadcast_arrays(*map(np.atleast_1d, given))
         order = np.argsort(columns[0], kind="stable")
-        for name, column in zip(_COLUMNS, columns, strict=True):
+        for name, column in zip(COLUMNS, columns, strict=True):
             values = column[order].astype(np.intp if name == "isotopologue" else np.float64)
             if not np.isfinite(values).all():
                 raise InputError(f"the lines of {self.gas} have a {name} that is not a finite number.")
@@ -56,7 +91,7 @@ class LineList:
     @cached_property
     def digest(self) -> str:
         content = hashlib.sha256(repr((self.gas, self.isotopologues)).encode())
-        for name in _COLUMNS:
+        for name in COLUMNS:
             content.update(getattr(self, name).tobytes())
         return content.hexdigest()
 
@@ -64,25 +99,38 @@ class LineList:
         """The lines whose positions lie in a range of wavenumbers."""
         return slice(*np.searchsorted(self.position, [low, high]).tolist())
 
-    def intensity_at(self, temperature: float, lines: slice = slice(None)) -> Array:
-        """Intensities in cm per molecule, in local thermodynamic equilibrium."""
-        sums = np.array(
-            [form.partition_sum([REFERENCE_TEMPERATURE, temperature]) for form in self.isotopologues]
+    def intensity_at(self, temperature: float | Array, lines: slice = slice(None)) -> Array:
+        """Intensities in cm per molecule, in local thermodynamic equilibrium.
+
+        Here and for the widths, a column of temperatures (K) gives a row of lines for each.
+        """
+        temperature = in_units(temperature, "K", "temperature")
+        ratios = np.hstack(
+            [
+                form.partition_sum(REFERENCE_TEMPERATURE) / form.partition_sum(temperature)
+                for form in self.isotopologues
+            ]
         )
-        cold, warm = -SECOND_RADIATION_CONSTANT / np.array([temperature, REFERENCE_TEMPERATURE])
+        cold, warm = (-SECOND_RADIATION_CONSTANT / each for each in (temperature, REFERENCE_TEMPERATURE))
         position = self.position[lines]
-        population = (sums[:, 0] / sums[:, 1])[self.isotopologue[lines]] * np.exp(
+        population = ratios.take(self.isotopologue[lines], axis=-1) * np.exp(
             (cold - warm) * self.lower_energy[lines]
         )
         return self.intensity[lines] * population * np.expm1(cold * position) / np.expm1(warm * position)
 
-    def lorentz_width(self, pressure: float, temperature: float, lines: slice = slice(None)) -> Array:
+    def lorentz_width(
+        self, pressure: float | Array, temperature: float | Array, lines: slice = slice(None)
+    ) -> Array:
         """Half-widths at half maximum in cm-1, at a pressure in Pa."""
+        pressure, temperature = (
+            in_units(pressure, "Pa", "pressure"),
+            in_units(temperature, "K", "temperature"),
+        )
         cooling = np.exp(np.log(REFERENCE_TEMPERATURE / temperature) * self.width_exponent[lines])
         return pressure / constants.atm * self.width[lines] * cooling
 
-    def doppler_width(self, temperature: float, lines: slice = slice(None)) -> Array:
+    def doppler_width(self, temperature: float | Array, lines: slice = slice(None)) -> Array:
         """Standard deviations of the Doppler profiles, in cm-1."""
         mass = np.array([form.mass for form in self.isotopologues]) * constants.u
-        speed = np.sqrt(constants.k * temperature / mass)
-        return self.position[lines] * (speed / constants.c)[self.isotopologue[lines]]
+        speed = np.sqrt(constants.k * in_units(temperature, "K", "temperature") / mass)
+        return self.position[lines] * (speed / constants.c).take(self.isotopologue[lines], axis=-1)

@@ -8,10 +8,9 @@ every wavenumber, plus a ladder of such differences, each sampled on a grid that
 from __future__ import annotations
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ciagen.common.arrays import Array
-from ciagen.common.jit.kernel import kernel
+from ciagen.common.jit.standalone import routine, standalone
 
 CUTOFF = 25.0  # cm-1; the profile is lowered by its value there, so that it ends at zero
 
@@ -38,19 +37,15 @@ _COEFFICIENTS = _weideman_coefficients()
 def sum_of_lines(
     wavenumber: Array, centre: Array, strength: Array, lorentz: Array, doppler: Array, rungs: int
 ) -> Array:
-    """The sum at ascending wavenumbers. ``lorentz`` is a half-width and ``doppler`` a standard deviation."""
-    total = np.zeros(len(wavenumber))
+    """The sum at ascending wavenumbers. ``lorentz`` is a half-width and ``doppler`` a standard deviation.
+
+    Lines are on the last axis, in about ascending order. An axis before it is for states.
+    """
+    total = np.zeros((*strength.shape[:-1], len(wavenumber)))
     radius = CUTOFF / _RUNG**rungs
-    near = np.flatnonzero((centre > wavenumber[0] - radius) & (centre < wavenumber[-1] + radius))
-    inner = np.sqrt(np.maximum(2 * (_CORE * doppler[near]) ** 2 - lorentz[near] ** 2, 0))
-    reach = np.minimum(inner, radius)
-    bounds = np.searchsorted(
-        wavenumber, centre[near] + [-np.full_like(reach, radius), -reach, reach, np.full_like(reach, radius)]
-    )
-    _add_cores(total, wavenumber, bounds, centre[near], strength[near], lorentz[near], doppler[near], radius)
-    for _ in range(rungs):
-        _add_wings(total, wavenumber, centre, strength, lorentz, radius)
-        radius *= _RUNG
+    grid = np.empty(int((wavenumber[-1] - wavenumber[0]) / radius * _STEPS_PER_RADIUS) + 9)
+    columns = (np.ascontiguousarray(np.atleast_2d(each)) for each in (centre, strength, lorentz, doppler))
+    _add_lines(np.atleast_2d(total), grid, np.ascontiguousarray(wavenumber), *columns, radius, rungs)
     return np.maximum(total, 0, out=total)
 
 
@@ -68,14 +63,14 @@ def cheapest_ladder(wavenumber: Array, centre: Array, doppler: Array) -> int:
     return int(np.argmin(costs))
 
 
-@kernel(fastmath=True, inline="always")
+@routine(fastmath=True, forceinline=True)
 def _edge(radius: float, lorentz: float) -> tuple[float, float, float]:
     """What ``_rounded`` needs of a line. At the cutoff the rounded profile is a constant pedestal."""
     value = 1.0 / (radius * radius + lorentz * lorentz)
     return radius * radius, value, value if radius < CUTOFF else 0.0
 
 
-@kernel(fastmath=True, inline="always")
+@routine(fastmath=True, forceinline=True)
 def _rounded(squared: float, edge: tuple[float, float, float]) -> float:
     """1 / (d^2 + lorentz^2), as a cubic in d^2 about the radius."""
     radius_squared, value, slope = edge
@@ -83,7 +78,7 @@ def _rounded(squared: float, edge: tuple[float, float, float]) -> float:
     return value * (1.0 + depth * (1.0 + depth * (1.0 + depth)))
 
 
-@kernel(fastmath=True, inline="always")
+@routine(fastmath=True, forceinline=True)
 def _faddeeva_real(x: float, y: float) -> float:
     """In real arithmetic, which vectorises."""
     below = 1.0 / ((_SCALE + y) ** 2 + x * x)
@@ -99,24 +94,40 @@ def _faddeeva_real(x: float, y: float) -> float:
     return 2.0 * (series_re * square_re - series_im * square_im) + inverse_re / _ROOT_PI
 
 
-@kernel(fastmath=True)
+@routine()
+def _search(wavenumber: Array, value: float, near: int) -> int:
+    """As ``np.searchsorted``, by walking from where the last line's search ended."""
+    while near < len(wavenumber) and wavenumber[near] < value:
+        near += 1
+    while near > 0 and wavenumber[near - 1] >= value:
+        near -= 1
+    return near
+
+
+@routine(fastmath=True)
 def _add_cores(
     total: Array,
     wavenumber: Array,
-    bounds: NDArray[np.intp],
     centre: Array,
     strength: Array,
     lorentz: Array,
     doppler: Array,
     radius: float,
 ) -> None:
+    first = core_first = core_last = last = np.int64(0)
     for line in range(len(centre)):
         middle, width, variance = centre[line], lorentz[line], doppler[line] ** 2
+        first, last = _search(wavenumber, middle - radius, first), _search(wavenumber, middle + radius, last)
+        if first == last:
+            continue
+        reach = min(np.sqrt(max(2 * _CORE**2 * variance - width * width, 0.0)), radius)
+        core_first = _search(wavenumber, middle - reach, core_first)
+        core_last = _search(wavenumber, middle + reach, core_last)
         height = strength[line] * width / np.pi
         edge = _edge(radius, width)
-        for side in range(0, 4, 2):
+        for start, stop in ((first, core_first), (core_last, last)):
             # Unsigned indices spare the test for negative ones, which would stop vectorisation.
-            for point in range(np.uint64(bounds[side, line]), np.uint64(bounds[side + 1, line])):
+            for point in range(np.uint64(start), np.uint64(stop)):
                 squared = (wavenumber[point] - middle) ** 2
                 below = (squared - width * width - variance) ** 2 + 4.0 * squared * width * width
                 total[point] += height * (
@@ -124,21 +135,28 @@ def _add_cores(
                 )
         scale = 1.0 / np.sqrt(2.0 * variance)
         peak = strength[line] * scale / _ROOT_PI
-        for point in range(np.uint64(bounds[1, line]), np.uint64(bounds[2, line])):
+        for point in range(np.uint64(core_first), np.uint64(core_last)):
             offset = wavenumber[point] - middle
             core = peak * _faddeeva_real(offset * scale, width * scale)
             total[point] += core - height * _rounded(offset * offset, edge)
 
 
-@kernel(fastmath=True)
+@routine(fastmath=True)
 def _add_wings(
-    total: Array, wavenumber: Array, centre: Array, strength: Array, lorentz: Array, radius: float
+    total: Array,
+    grid: Array,
+    wavenumber: Array,
+    centre: Array,
+    strength: Array,
+    lorentz: Array,
+    radius: float,
 ) -> None:
     """Add the part of every line that lies between this radius and the next."""
     step, outer = radius / _STEPS_PER_RADIUS, radius * _RUNG
     start = (np.floor(wavenumber[0] / step) - 2.0) * step
     size = int((wavenumber[-1] - start) / step) + 4
-    grid = np.zeros(size)
+    for point in range(size):
+        grid[point] = 0.0
     for line in range(len(centre)):
         offset, width = start - centre[line], lorentz[line]
         height = strength[line] * width / np.pi
@@ -157,3 +175,16 @@ def _add_wings(
         t = place - cell
         ends = ((t + 1.0) * grid[cell + 2] - (t - 2.0) * grid[cell - 1]) * t * (t - 1.0) / 6.0
         total[point] += ends + ((t - 1.0) * grid[cell] - t * grid[cell + 1]) * (t + 1.0) * (t - 2.0) / 2.0
+
+
+@standalone()
+def _add_lines(
+    total: Array, grid: Array, wavenumber: Array, centre: Array, strength: Array, lorentz: Array,
+    doppler: Array, core_radius: float, rungs: int,
+) -> None:  # fmt: skip
+    for state in range(len(total)):
+        out, radius = total[state], core_radius
+        _add_cores(out, wavenumber, centre[state], strength[state], lorentz[state], doppler[state], radius)
+        for _ in range(rungs):
+            _add_wings(out, grid, wavenumber, centre[state], strength[state], lorentz[state], radius)
+            radius *= _RUNG

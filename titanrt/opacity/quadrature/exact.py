@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
+from numpy.polynomial.legendre import leggauss
 from numpy.typing import ArrayLike, NDArray
-from scipy.special import roots_legendre
 
 from ciagen.common.arrays import Array
 from titanrt.opacity.quadrature.nodes import SpectralNodes
 from titanrt.opacity.quadrature.request import Gases, Request
+
+_gauss_rule = cache(leggauss)
 
 _PANEL_ORDER = 5
 _WIDEST_PANEL = 3.0  # cm-1
@@ -57,9 +60,15 @@ def resolving_nodes(request: Request, fineness: Fineness) -> SpectralNodes:
 
 def gauss_panels(edges: Array, order: int) -> tuple[Array, Array]:
     """Gauss-Legendre points and weights on each interval."""
-    abscissa, weight = roots_legendre(order)
+    abscissa, weight = _gauss_rule(order)
     half = np.diff(edges)[:, None] / 2
     return (edges[:-1, None] + half * (1 + abscissa)).ravel(), (half * weight).ravel()
+
+
+def plain_nodes(edges: tuple[float, float], request: Request) -> tuple[Array, Array]:
+    """Where there are no lines: enough Gauss points for the line shape and the continuum's ripples."""
+    width = edges[1] - edges[0]
+    return gauss_panels(np.array(edges), 2 + round(max(6 * width / request.segment_width, width / 1.5)))
 
 
 def _lines_to_resolve(request: Request, fineness: Fineness) -> tuple[Array, Array]:

@@ -12,6 +12,7 @@ from titanrt.opacity.lines import LineList, builtin_lines
 from titanrt.opacity.lines.partition import hitran_isotopologues
 from titanrt.opacity.quadrature.exact import Fineness, exact_nodes
 from titanrt.opacity.quadrature.fast import choice as fast
+from titanrt.opacity.quadrature.fast import thinning
 from titanrt.opacity.quadrature.fast.choice import fast_nodes
 from titanrt.opacity.quadrature.fast.selection import sparse_weights
 from titanrt.planck import brightness_temperature
@@ -127,7 +128,7 @@ def test_without_lines_the_nodes_integrate_a_continuum():
 def test_nodes_come_back_from_disk_for_a_similar_atmosphere_and_a_narrower_band(empty_cache, monkeypatch):
     built = fast_nodes(carbon_monoxide(), PRESSURE, (0, 96), 4.0)
     fast._block_nodes.cache_clear()
-    monkeypatch.delattr(fast, "_trained_segments")
+    monkeypatch.delattr(thinning, "train")
     loaded = fast_nodes(carbon_monoxide(4e-5), PRESSURE[::2], (0, 60), 4.0)
     assert np.array_equal(loaded.weight, built.weight[built.wavenumber < 60])
 
@@ -175,6 +176,13 @@ def test_an_absent_gas_changes_nothing():
 def test_impossible_requests_are_refused(gases, band, resolution, complaint):
     with pytest.raises(InputError, match=complaint):
         fast_nodes(gases, PRESSURE, band, resolution)
+
+
+def test_training_shows_its_progress(empty_cache, monkeypatch):
+    steps = []
+    monkeypatch.setattr(fast.console.ProgressBar, "advance", lambda bar: steps.append(bar))
+    fast_nodes(carbon_monoxide(), PRESSURE, (0, 96), 4.0)
+    assert len(steps) == 2
 
 
 def test_selection_finds_a_positive_rule_for_polynomials():

@@ -1,50 +1,85 @@
-"""Fast nodes on disk. A file that is missing, damaged or unwritable only costs a rebuild."""
+"""Fast nodes on disk: those that come with the package, and those that this user has trained."""
 
 from __future__ import annotations
 
-import contextlib
 import hashlib
-from functools import cache
-from importlib import resources
+from collections.abc import Mapping
+from functools import cache, lru_cache
 from pathlib import Path
 
 import numpy as np
 
 from ciagen.common.arrays import Array
-from ciagen.common.cache import cache_dir
-from ciagen.common.errors import InputError
-from ciagen.common.files import atomic_path
+from ciagen.common.cache import cache_dir, keep, recall, source_digest
+from ciagen.common.files import PathLike, atomic_path, data_path
+from titanrt.opacity.lines.linelist import COLUMNS, LineList
 from titanrt.opacity.quadrature.request import Request
 
-_CHECKSUM_BYTES = 32
+SHIPPED = ("lines", "nodes.npz")
+FORMAT_VERSION = 1
+_KIND = "spectral-nodes"
 
 
-def load(request: Request) -> Array | None:
-    try:
-        content = _path(request).read_bytes()
-    except OSError:
-        return None
-    checksum, numbers = content[:_CHECKSUM_BYTES], content[_CHECKSUM_BYTES:]
-    if hashlib.sha256(numbers).digest() != checksum:
-        return None
-    return np.frombuffer(numbers, "<f8").reshape(2, -1).astype(np.float64)
+def has(block: Request) -> bool:
+    """Whether the block is likely to need no training."""
+    if not block.absorbers or _shipped_name(block) in _shipped():
+        return True
+    return (cache_dir() / _KIND / f"{_own_name(block)}.bin").exists()
 
 
-def store(request: Request, table: Array) -> None:
-    numbers = table.astype("<f8").tobytes()
-    with contextlib.suppress(OSError, InputError), atomic_path(_path(request)) as partial:
-        partial.write_bytes(hashlib.sha256(numbers).digest() + numbers)
+def load(block: Request) -> Array | None:
+    if (table := shipped(block)) is not None:
+        return table
+    content = recall(_KIND, _own_name(block))
+    return None if content is None else np.frombuffer(content, "<f8").reshape(2, -1).astype(np.float64)
 
 
-def _path(request: Request) -> Path:
-    gases = [(gas.lines.digest, gas.stratosphere, gas.troposphere) for gas in request.absorbers]
-    key = repr((_code_digest(), gases, request.band, request.resolution, request.breaks, request.limb))
-    return cache_dir() / "spectral-nodes" / f"{hashlib.sha256(key.encode()).hexdigest()[:32]}.bin"
+def store(block: Request, table: Array) -> None:
+    keep(_KIND, _own_name(block), table.astype("<f8").tobytes())
+
+
+def shipped(block: Request) -> Array | None:
+    return _shipped().get(_shipped_name(block))
+
+
+def write_shipped(path: PathLike, tables: Mapping[Request, Array], origin: str) -> None:
+    with atomic_path(path) as partial:
+        np.savez_compressed(
+            partial,
+            format_version=FORMAT_VERSION,
+            origin=origin,
+            name=[_shipped_name(block) for block in tables],
+            size=[table.shape[1] for table in tables.values()],
+            nodes=np.hstack(list(tables.values())),
+        )
 
 
 @cache
-def _code_digest() -> str:
+def _shipped() -> dict[str, Array]:
+    with np.load(data_path(*SHIPPED)) as stored:
+        tables = np.split(stored["nodes"], np.cumsum(stored["size"])[:-1], axis=1)
+        return dict(zip(stored["name"].tolist(), tables, strict=True))
+
+
+def _shipped_name(block: Request) -> str:
+    return _name(block, [_outline(gas.lines) for gas in block.absorbers])
+
+
+def _own_name(block: Request) -> str:
     """Nodes that another version of this package chose are never reused."""
-    opacity = Path(str(resources.files("titanrt.opacity")))
-    sources = sorted(source for part in ("lines", "quadrature") for source in (opacity / part).rglob("*.py"))
-    return hashlib.sha256(b"".join(source.read_bytes() for source in sources)).hexdigest()
+    quadrature = Path(__file__).parents[1]
+    code = source_digest(quadrature, quadrature.with_name("lines"))
+    return _name(block, [code, *(gas.lines.digest for gas in block.absorbers)])
+
+
+def _name(block: Request, lines: list[str]) -> str:
+    amounts = [f"{gas.stratosphere:.2e} {gas.troposphere:.2e}" for gas in block.absorbers]
+    key = lines, amounts, block.band, block.resolution, block.breaks, block.limb
+    return hashlib.sha256(repr(key).encode()).hexdigest()[:32]
+
+
+@lru_cache(maxsize=32)
+def _outline(lines: LineList) -> str:
+    """Tells line lists apart, but not by the last digits, in which processors that generate them differ."""
+    sums = (f"{np.sum(getattr(lines, name)):.10e}" for name in COLUMNS)
+    return " ".join([lines.gas, str(len(lines)), *sums])
