@@ -1,14 +1,21 @@
-"""Speed and memory of ciagen on CH4-N2. Run it on a quiet machine; it takes about four minutes."""
+"""Speed and memory of ciagen on CH4-N2. Run it on a quiet machine; it takes about three minutes.
+
+With --against CHECKOUT, it times only the whole run to 1 %, turn about with another version.
+"""
 
 from __future__ import annotations
 
+import argparse
 import itertools
+import os
 import re
 import subprocess
 import sys
+import tempfile
 import time
 from copy import copy
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -98,7 +105,34 @@ def whole_run(goal: str, cores: int) -> tuple[float, float]:
     return seconds, megabytes
 
 
+def against(other: Path, seeds: int) -> None:
+    """The CPU time of the command. Where a run stops depends on its luck, so there are several seeds."""
+    checkouts = {"this version": Path(__file__).resolve().parents[1], "the other": other.resolve()}
+
+    def seconds(checkout: Path, *options: str) -> float:
+        command = [sys.executable, "-m", "ciagen", "run", "CH4-N2", "--temperatures", "70:400:10", *options]
+        environment, before = os.environ | {"PYTHONPATH": str(checkout)}, sum(os.times()[2:4])
+        with tempfile.TemporaryDirectory() as folder:
+            subprocess.run(
+                [*command, "--out", "a.nc"], cwd=folder, env=environment, check=True, capture_output=True
+            )
+        return sum(os.times()[2:4]) - before
+
+    for checkout in checkouts.values():  # Compile first.
+        seconds(checkout, "--trajectories", "256", "--batch-size", "128")
+    times = np.zeros((seeds, 2))
+    for seed, (column, (name, checkout)) in itertools.product(range(seeds), enumerate(checkouts.items())):
+        times[seed, column] = seconds(checkout, "--precision", "0.01", "--seed", str(seed), "--workers", "1")
+        print(f"seed {seed}, {name:12} {times[seed, column]:6.1f} s", flush=True)
+    print(f"the other takes {times[:, 1].sum() / times[:, 0].sum():.2f} times the CPU time")
+
+
 def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--against", type=Path, metavar="CHECKOUT")
+    parser.add_argument("--seeds", type=int, default=2)
+    if (arguments := parser.parse_args()).against:
+        return against(arguments.against, arguments.seeds)
     with threadpool_limits(1):
         one_core()
         two_cores()

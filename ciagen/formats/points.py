@@ -83,8 +83,13 @@ class _Table:
     def read(self, *names: str) -> Array:
         values = []
         for name in names:
-            if len(matches := self.matches(name)) != 1:
-                units = [each.split()[0] for each in _COLUMNS[name][1]] if name in _COLUMNS else []
+            units = [each.split()[0] for each in _COLUMNS[name][1]] if name in _COLUMNS else []
+            matches, usual = self.matches(name), plain_name(name + "".join(units[:1]))
+            # A table may give a value in two units. The other is then reported as unused.
+            matches = {
+                index: size for index, size in matches.items() if self.spellings[index] == usual
+            } or matches
+            if len(matches) != 1:
                 wanted = (
                     f"'{name}_{units[0]}', or with a unit of {', '.join(units[1:])}" if units else repr(name)
                 )
@@ -163,13 +168,18 @@ def _check_origin(table: _Table, pair: Pair) -> None:
                 stated = [[tuple(atom) for atom in each] for each in json.loads(match[1])]
             except (ValueError, TypeError):  # A spreadsheet has quoted it afresh.
                 continue
-            elements = [sorted(str(atom[:1]) for atom in each) for each in stated]
-            if elements != [sorted(str(atom[:1]) for atom in m.atoms) for m in (pair.first, pair.second)]:
+            ours = [list(pair.first.atoms), list(pair.second.atoms)]
+            if pair.freedoms == 3 and stated == ours[::-1]:  # Two atoms absorb alike in either order.
+                continue
+            theirs, wanted = (
+                [sorted(str(atom[:1]) for atom in each) for each in both] for both in (stated, ours)
+            )
+            if theirs != wanted:
                 raise InputError(
                     f"holds points for other molecules than {pair.name}. Check the pair and its order.",
                     table.columns.path,
                 )
-            if stated != [list(pair.first.atoms), list(pair.second.atoms)]:
+            if stated != ours:
                 report_unused(
                     table.columns.path, ["its atoms' positions"], "they differ from the molecules'."
                 )
@@ -215,5 +225,5 @@ def read_samples(
     others = [index for name in other for index in table.matches(name)]
     names = [table.columns.headings[index].text for index in others if alone]
     report_unused(path, names, f"to fit them, give the file to {option} too.")
-    table.columns.report_others({*table.used, *others}, f"they are no coordinate or value of {pair.name}.")
+    table.columns.report_others({*table.used, *others}, f"a fit of {pair.name} has no use for them.")
     return samples

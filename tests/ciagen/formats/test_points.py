@@ -63,6 +63,7 @@ def test_a_dipole_along_the_separation_is_so_in_every_frame(tmp_path, frame, col
     ("head", "row", "options", "named"),
     [
         (f"{CARTESIAN},energy_cm-1,r_NN (bohr)", "-5,2.1", {}, "r_NN"),
+        (f"{CARTESIAN},energy_cm-1,E_hartree", "-5,1", {}, "E_hartree"),
         (f"{CARTESIAN},energy_cm-1,theta_deg", "-5,30", {}, "theta_deg"),
         (f"{CARTESIAN},energy_cm-1,mu_z_au", "-5,0.1", {"alone": True}, "mu_z_au.*--dipoles"),
         (f"# units: angstrom\n{CARTESIAN},energy_cm-1", "-5", {}, "angstrom"),
@@ -81,7 +82,7 @@ def test_what_is_not_used_is_named(tmp_path, head, row, options, named):
         ("R_bohr,theta,energy_cm-1\n7,0,1\n7,90,1", "theta_deg"),
         ("R_bohr,theta_deg,energy_cm-1\n7,0,1\n7,1.57,1", "Check its unit"),
         ("R_bohr,energy_cm-1\n7,1\n8,1", "theta_deg"),
-        ("R_bohr,theta_deg,energy_cm-1,E_hartree\n7,0,1,1\n7,90,1,1", "exactly one"),
+        ("R_bohr,theta_deg,energy_K,E_hartree\n7,0,1,1\n7,90,1,1", "exactly one"),
         ("R_bohr,theta_deg,energy (1e-3 hartree)\n7,0,1\n7,90,1", "energy_cm-1"),
     ],
 )
