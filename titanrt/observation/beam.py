@@ -43,7 +43,8 @@ def with_beam(
     range_to_target : float, optional
         The distance from the spacecraft to the tangent point, in km. The beam is then that of CIRS: for FP1
         a Gaussian of 2.5 mrad FWHM cut off at a diameter of 3.9 mrad, and for a spectrum that lies wholly
-        above 500 cm-1 a pixel of FP3 or FP4. Give this or ``field_of_view``, not both.
+        above 500 cm-1 a pixel of FP3 or FP4. Give this or ``field_of_view``, not both. With neither, a
+        single ray is spread by the spectrum's own range, if it has one.
 
     Returns
     -------
@@ -67,6 +68,8 @@ def with_beam(
         )
     if width is not None and not 0 <= width < math.inf:
         raise InputError(f"a field of view is a FWHM in km, and cannot be {width:g}.")
+    if width is None and distance is None and spectrum.lacks_beam:
+        distance = spectrum.range_to_target
     if distance is not None:
         check_range(distance)
     view = spectrum.view

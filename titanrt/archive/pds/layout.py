@@ -1,0 +1,204 @@
+"""What a detached label and its .FMT say of a table."""
+
+from __future__ import annotations
+
+import re
+import threading
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ciagen.common.errors import InputError
+from ciagen.common.files import PathLike
+from ciagen.common.text.lines import read_text
+from titanrt.formats.labels import load_label
+
+MAX_LABEL_BYTES = 2**22
+
+_LITTLE_ENDIAN = ("LSB", "PC", "VAX")
+_BIG_ENDIAN = ("MSB", "IEEE", "SUN", "MAC", "INTEGER", "UNSIGNED", "REAL", "FLOAT", "BOOLEAN")
+_ROWS = re.compile(r"^[ \t]*ROWS[ \t]*=[ \t]*(\d+)[ \t]*$", re.IGNORECASE | re.MULTILINE)
+# A whole statement on one line that has no bearing on the layout, such as a time or an identifier.
+_ASIDE = re.compile(
+    r"^[ \t]*(?!(?:END_)?(?:OBJECT|GROUP)|FILE_NAME|RECORD_|ROW|(?:ALIAS_)?NAME|DATA_TYPE|(?:START_)?BYTE"
+    r"|ITEM|SCALING|OFFSET|VAR_|UNIT|STRUCTURE|\w+_CONSTANT)"
+    r"""[\w:]+[ \t]*=[ \t]*(?:"[^"\n]*"|\([\w, .+-]*\)|[\w:./+-]+)[ \t]*\n""",
+    re.IGNORECASE | re.MULTILINE,
+)
+_ANY_BLOCK = "99999999"
+_REMEMBERED = 64
+_PARSED: dict[str, list[Part]] = {}
+_PARSING = threading.Lock()  # The loader changes the filters of warnings, which threads share.
+
+
+@dataclass(frozen=True)
+class Column:
+    """A field of every row. ``start`` counts bytes from 0, and ``keys`` is the column's whole description."""
+
+    names: tuple[str, ...]
+    start: int
+    items: int
+    item_bytes: int
+    stride: int
+    keys: Mapping[str, Any]
+
+
+class Part(NamedTuple):
+    """An object of a label. Its keys are in upper case, and include those of the objects around it."""
+
+    name: str
+    keys: dict[str, Any]
+    columns: tuple[Column, ...]
+
+
+@dataclass(frozen=True)
+class Layout:
+    """``start`` is the first row's place in ``data``; ``rows`` is None where the label gives no number."""
+
+    label: Path
+    data: Path
+    start: int
+    rows: int | None
+    row_bytes: int
+    record_bytes: int
+    columns: tuple[Column, ...]
+    records: str  # the name of the file of variable-length records
+    simulated: bool
+
+
+def number_type(name: object, size: int) -> np.dtype:
+    """The numpy type for one of PDS3's."""
+    word = str(name).upper().replace(" ", "_")
+    if word.startswith(("ASCII", "CHARACTER")):
+        return np.dtype(f"S{size}")
+    order = "<" if word.startswith(_LITTLE_ENDIAN) else ">" if word.startswith(_BIG_ENDIAN) else ""
+    if word.endswith(("REAL", "FLOAT")):
+        kind = "f" if size in (4, 8) and not word.startswith("VAX") else ""
+    else:
+        whole = word.endswith(("INTEGER", "BOOLEAN", "BIT_STRING")) and size in (1, 2, 4, 8)
+        kind = ("i" if word.endswith("INTEGER") and "UNSIGNED" not in word else "u") * whole
+    if not (order and kind):
+        raise ValueError(f"numbers of type {name} and {size} bytes are not supported")
+    return np.dtype(f"{order}{kind}{size}")
+
+
+def find_file(folder: Path, name: str) -> Path | None:
+    """A file of this folder, in whatever letter case. Folders in ``name`` are ignored."""
+    name = name.replace("\\", "/").rpartition("/")[2]
+    for spelling in (name, name.upper(), name.lower()):
+        if (path := folder / spelling).is_file():
+            return path
+    try:
+        return next((p for p in folder.iterdir() if p.name.lower() == name.lower() and p.is_file()), None)
+    except OSError:
+        return None
+
+
+def plain(value: Any) -> Any:
+    """A label's value without its unit."""
+    return value.value if hasattr(value, "units") else value
+
+
+def _objects(block: Any, name: str, inherited: dict[str, Any]) -> Iterator[tuple[str, dict[str, Any], list]]:
+    entries = [(key.upper(), value) for key, value in block.items()]
+    keys = inherited | {key: value for key, value in entries if not isinstance(value, Mapping)}
+    yield name, keys, [value for key, value in entries if key == "COLUMN"]
+    for key, value in entries:
+        if isinstance(value, Mapping) and key != "COLUMN":
+            yield from _objects(value, key, keys)
+
+
+def parse(text: str, path: PathLike) -> list[Part]:
+    """The objects of a label or a .FMT, which must not be changed, since equal texts share them."""
+    with _PARSING:
+        if text not in _PARSED:
+            found = _objects(load_label(text, path), "", {})
+            try:
+                parts = [Part(name, keys, tuple(map(_column, columns))) for name, keys, columns in found]
+            except (KeyError, TypeError, ValueError, AttributeError) as error:
+                raise InputError(
+                    f"a column has no usable NAME, START_BYTE or BYTES ({error}).", path
+                ) from None
+            if len(_PARSED) >= _REMEMBERED:
+                del _PARSED[next(iter(_PARSED))]
+            _PARSED[text] = parts
+        return _PARSED[text]
+
+
+def _column(description: Mapping[str, Any]) -> Column:
+    keys = {key.upper(): plain(value) for key, value in description.items()}
+    items = int(keys.get("ITEMS", 1))
+    size = int(keys.get("ITEM_BYTES") or int(keys["BYTES"]) // max(items, 1))
+    names = tuple(str(name).strip().upper() for name in (keys["NAME"], keys.get("ALIAS_NAME")) if name)
+    return Column(names, int(keys["START_BYTE"]) - 1, items, size, int(keys.get("ITEM_OFFSET", size)), keys)
+
+
+def read_layout(label: Path) -> Layout:
+    """The one table that a label describes."""
+    text = read_text(label, MAX_LABEL_BYTES)
+    # pvl takes far longer over a label than numpy does over its table. A volume's labels differ only in
+    # their block's digits, their rows and their times, so with those taken out one parse serves them all.
+    stated, digits = _ROWS.findall(text), label.stem[-8:] if label.stem[-8:].isdigit() else _ANY_BLOCK
+    common = _ASIDE.sub("", _ROWS.sub("ROWS = 0", text) if len(stated) == 1 else text)
+    try:
+        found = parse(common.replace(digits, _ANY_BLOCK), label)
+    except InputError:
+        found, stated = parse(text, label), []  # for an error that has the right line
+    tables = [each for each in found if each.columns or {"^STRUCTURE", "STRUCTURE"} & set(each.keys)]
+    if not tables:
+        raise InputError("describes no table: it has neither ^STRUCTURE nor columns.", label)
+    name, keys, columns = next((each for each in tables if each.name.endswith("TABLE")), tables[0])
+    if structure := keys.get("^STRUCTURE") or keys.get("STRUCTURE"):
+        path = _find_structure(label, str(structure).replace(_ANY_BLOCK, digits))
+        parts = parse(read_text(path, MAX_LABEL_BYTES), path)
+        _, shared, more = next((each for each in parts if each.columns), parts[0])
+        if len({plain(each["ROW_BYTES"]) for each in (keys, shared) if "ROW_BYTES" in each}) > 1:
+            raise InputError(f"its ROW_BYTES is not that of {path}. Use the .FMT of the same volume.", label)
+        keys, columns = shared | keys, columns + more
+    try:
+        record_bytes = int(plain(keys.get("RECORD_BYTES", 0)))
+        prefix, suffix = (int(plain(keys.get(f"ROW_{end}_BYTES", 0))) for end in ("PREFIX", "SUFFIX"))
+        row_bytes = prefix + int(plain(keys.get("ROW_BYTES", record_bytes))) + suffix
+        rows = int(stated[0]) if len(stated) == 1 else int(plain(keys["ROWS"])) if "ROWS" in keys else None
+        pointers = [value for key, value in keys.items() if key.startswith("^") and key.endswith("TABLE")]
+        file, start = follow(
+            keys.get(f"^{name}", pointers[0] if pointers else None), record_bytes or row_bytes
+        )
+    except (TypeError, ValueError) as error:
+        raise InputError(f"has a size or a pointer that is not a whole number ({error}).", label) from None
+    if not 0 < row_bytes <= MAX_LABEL_BYTES or min(start, prefix, rows or 0) < 0:
+        raise InputError(f"gives no usable size of its table (ROW_BYTES is {row_bytes}).", label)
+    file = (file or f"{label.stem}.DAT").replace(_ANY_BLOCK, digits)
+    if (data := find_file(label.parent, file)) is None:
+        raise InputError(f"its table {file} is missing.", label)
+    named = [
+        str(each["FILE_NAME"]).replace(_ANY_BLOCK, digits)
+        for _, each, _ in found
+        if "FILE_NAME" in each
+        and (each.get("RECORD_TYPE") == "VARIABLE_LENGTH" or str(each["FILE_NAME"]).upper().endswith(".VAR"))
+    ]
+    records = next((each for each in named if each.upper() != data.name.upper()), f"{data.stem}.VAR")
+    if prefix:
+        columns = tuple(replace(column, start=column.start + prefix) for column in columns)
+    simulated = "simulated" in text.lower()
+    return Layout(label, data, start, rows, row_bytes, record_bytes, columns, records, simulated)
+
+
+def follow(pointer: Any, record_bytes: int) -> tuple[str | None, int]:
+    """The file that a pointer names, if any, and the number of bytes before its object."""
+    parts = pointer if isinstance(pointer, list) else [pointer]
+    name = next((part for part in parts if isinstance(part, str)), None)
+    place = next((part for part in parts if not isinstance(part, str | None)), 1)
+    return name, (int(plain(place)) - 1) * (1 if hasattr(place, "units") else record_bytes)
+
+
+def _find_structure(label: Path, name: str) -> Path:
+    """Beside the label, or above it, or in the volume's LABEL folder, where PDS3 also allows it."""
+    for level, folder in enumerate(label.absolute().parents[:4]):
+        for place in (folder, *(folder / each for each in ("LABEL", "label", "Label") if level)):
+            if path := find_file(place, name):
+                return path
+    raise InputError(f"its columns are in {name}, which is missing. Copy it from the volume.", label)

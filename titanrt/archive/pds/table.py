@@ -1,0 +1,86 @@
+"""Some columns of a table of fixed-length rows, read a piece at a time."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from ciagen.common.errors import InputError
+from titanrt.archive.pds.layout import Column, Layout, number_type
+
+_PIECE = 2**20  # bytes; it stays in the processor's cache while its columns are picked out
+_TO_OUR_UNITS = {"RAD": math.degrees(1), "RADIAN": math.degrees(1), "M": 1e-3, "METER": 1e-3, "METRE": 1e-3}
+
+
+def measure(layout: Layout) -> tuple[int, int]:
+    """The whole rows that the file holds, up to the label's number, and the bytes from one to the next."""
+    size = max(layout.data.stat().st_size - layout.start, 0)
+    if layout.rows is None:
+        return size // layout.row_bytes, layout.row_bytes
+    padded = layout.record_bytes > layout.row_bytes and size == layout.rows * layout.record_bytes
+    stride = layout.record_bytes if padded else layout.row_bytes
+    return min(size // stride, layout.rows), stride
+
+
+def size_fault(layout: Layout) -> tuple[str | None, int]:
+    """What is wrong with a table's length, if anything, and the number of rows that are lost by it."""
+    rows, stride = measure(layout)
+    rest = layout.data.stat().st_size - layout.start - rows * stride
+    lost = int(rest > 0) if layout.rows is None else layout.rows - rows
+    if lost:
+        return f"{layout.data}: is truncated, with {rows:,} of its {rows + lost:,} rows.", lost
+    if rest >= max(stride, layout.record_bytes):
+        return (
+            f"{layout.data}: has {rest:,} bytes beyond the {rows:,} rows of its label; they are not read.",
+            0,
+        )
+    return None, 0
+
+
+def read_columns(layout: Layout, wanted: Mapping[str, tuple[Column, int]]) -> dict[str, np.ndarray]:
+    """One item of each wanted column, as it is stored, for every whole row."""
+    rows, stride = measure(layout)
+    fields = {}
+    for name, (column, item) in wanted.items():
+        try:
+            kind = number_type(column.keys.get("DATA_TYPE"), column.item_bytes)
+        except (TypeError, ValueError) as error:
+            raise InputError(f"column {column.names[0]}: {error}.", layout.label) from None
+        start = column.start + item * column.stride
+        if not 0 <= start <= layout.row_bytes - kind.itemsize:
+            raise InputError(f"column {column.names[0]} lies outside the row.", layout.label)
+        fields[name] = kind, start
+    values = {name: np.empty(rows, kind) for name, (kind, _) in fields.items()}
+    step = max(1, min(rows, _PIECE // stride))
+    piece = np.empty(step * stride, np.uint8)
+    views = {name: np.ndarray(step, kind, piece, start, stride) for name, (kind, start) in fields.items()}
+    with layout.data.open("rb") as stream:
+        stream.seek(layout.start)
+        for first in range(0, rows, step):
+            count = min(step, rows - first)
+            if stream.readinto(piece[: count * stride].data) != count * stride:
+                raise InputError("became shorter while it was read.", layout.data)
+            for name, view in views.items():
+                values[name][first : first + count] = view[:count]
+    return values
+
+
+def physical(stored: np.ndarray, column: Column, layout: Layout) -> np.ndarray:
+    """A column's values, scaled, in degrees and km, with NaN for those that its label calls missing."""
+    keys = column.keys
+    try:
+        with np.errstate(invalid="ignore"):
+            values = stored.astype(float)
+        for mark in ("MISSING_CONSTANT", "INVALID_CONSTANT", "NOT_APPLICABLE_CONSTANT", "NULL_CONSTANT"):
+            if isinstance(keys.get(mark), int | float):
+                values[np.isclose(values, keys[mark], rtol=1e-7 * (stored.dtype.kind == "f"), atol=0)] = (
+                    np.nan
+                )
+        if "SCALING_FACTOR" in keys or "OFFSET" in keys:
+            values = values * float(keys.get("SCALING_FACTOR", 1)) + float(keys.get("OFFSET", 0))
+    except (TypeError, ValueError) as error:
+        raise InputError(f"column {column.names[0]} does not hold numbers ({error}).", layout.data) from None
+    factor = _TO_OUR_UNITS.get(str(keys.get("UNIT")).upper().removesuffix("S"))
+    return values if factor is None else values * factor

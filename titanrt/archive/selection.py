@@ -1,0 +1,279 @@
+"""Select spectra by target, time and geometry, without reading their radiances into memory."""
+
+from __future__ import annotations
+
+import json
+import os
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ciagen.common.arrays import Array
+from ciagen.common.errors import DataWarning, InputError
+from ciagen.common.files import PathLike
+from ciagen.common.runtime import console
+from ciagen.common.runtime.cluster import count_workers, worker_pool
+from titanrt.archive.finding import Source, find_sources
+from titanrt.archive.sources.rules import Limits, MissingColumn, Rules, body_name, make_rules
+from titanrt.archive.sources.sieve import DEFAULTS, REASONS, Rows, Tally
+from titanrt.archive.sources.tables import Block
+
+UNITS = {
+    **{"scet": "s", "latitude": "degree", "longitude": "degree", "emission_angle": "degree"},
+    **{"tangent_altitude": "km", "range_to_target": "km"},
+    **dict.fromkeys(("resolution", "first_wavenumber", "wavenumber_step"), "cm-1"),
+    **dict.fromkeys(("detector", "channels", "share", "overlap"), "1"),
+}
+_BLOCKS_IN_A_TASK = 32
+_MODE_GAP = 1.04  # FWHMs that differ by more, with none between them, are of different modes
+
+
+def select(
+    paths: PathLike | Sequence[PathLike],
+    *,
+    target: str | int = "titan",
+    focal_plane: int = 1,
+    dates: tuple[Any, Any] | None = None,
+    latitude: Limits | None = None,
+    longitude: Limits | None = None,
+    emission_angle: Limits | None = None,
+    tangent_altitude: Limits | None = None,
+    resolution: float | None = None,
+    max_range: float | None = None,
+    partial: bool = False,
+    include_suspect: bool = False,
+    columns: Mapping[str, str] | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+) -> xr.Dataset:
+    """List the spectra of the Cassini CIRS archive that pass some rules. All limits are inclusive.
+
+    A damaged file is named in a `DataWarning`, and the rest is read.
+
+    Parameters
+    ----------
+    paths : path or list of paths
+        Volumes, folders of volumes, ISPM tables, cubes (also as .tar.gz), or text printed by Vanilla.
+    target : str or int, default "titan"
+        A body's name or NAIF number.
+    focal_plane : {1, 3, 4}, default 1
+        1 is the far infrared.
+    dates : (first, last), optional
+        In UTC, as text such as "2005" or "2007-12-31T12:00", or as dates. The last lasts to its end.
+    latitude : (low, high), optional
+        In degrees north, at the centre of the field.
+    longitude : (low, high), optional
+        In degrees west. (350, 10) and (-10, 10) both wrap through 0.
+    emission_angle : (low, high), optional
+        In degrees. By default, any view of the disc.
+    tangent_altitude : (low, high), optional
+        In km. It selects views of the limb in place of the disc.
+    resolution : float, optional
+        A FWHM in cm-1. It selects one mode of the instrument: that with this FWHM, or else the commonest
+        within a factor of 1.25. By default all are listed.
+    max_range : float, optional
+        The greatest distance of the spacecraft, in km, which sets the width of the beam.
+    partial : bool, default False
+        Also take views of the disc that do not fill the field.
+    include_suspect : bool, default False
+        Also take the spectra of the OISPM tables.
+    columns : mapping, optional
+        Other names for columns, such as ``{"EMISSION_ANGLE": "EMI_ANGLE"}``. "NAME[5]" is one item.
+    workers : int, optional
+        The number of threads. By default, one for each core.
+    scheduler : str, optional
+        The address of a Dask scheduler, whose workers must see the same paths.
+
+    Returns
+    -------
+    xarray.Dataset
+        On the dimension ``spectrum``, in order of time: ``time``, ``detector``, ``latitude``, ``longitude``,
+        ``emission_angle``, ``tangent_altitude``, ``range_to_target``, ``resolution``, the grid of
+        wavenumbers, and each spectrum's ``file`` and ``place`` in it. For a cube a row is a pixel: the mean
+        of ``overlap`` spectra, which counts as a ``share`` of one. The attribute ``report`` tells what each
+        rule removed; ``found`` and ``removed_latitude`` and so on are its numbers. The dataset, or its
+        ``to_dataframe()``, may be filtered further and given to `average`.
+
+    Examples
+    --------
+    >>> low = select("volumes", latitude=(-20, 20), emission_angle=(0, 20))  # doctest: +SKIP
+    >>> near = low.where(low.range_to_target < 100_000, drop=True)  # doctest: +SKIP
+    """
+    limits = {"latitude": latitude, "longitude": longitude, "emission_angle": emission_angle}
+    rules = make_rules(
+        target,
+        dates,
+        columns,
+        **limits,
+        tangent_altitude=tangent_altitude,
+        focal_plane=focal_plane,
+        resolution=resolution,
+        max_range=max_range,
+        partial=partial,
+        suspect=include_suspect,
+    )
+    given = [Path(path).expanduser() for path in ([paths] if isinstance(paths, str | os.PathLike) else paths)]
+    tally = Tally()
+    sources = find_sources([path.absolute() if scheduler else path for path in given], tally)
+    with console.progress("selecting", len(sources)) as bar:
+        for count, found in _searches(sources, rules, workers, scheduler):
+            tally.add(found)
+            bar.advance(count)
+    if not tally.found:
+        reasons = " ".join([*tally.problems[:5], *tally.notes.values()])
+        advice = "Give a volume, a folder of volumes, an ISPM table, a cube or Vanilla's output."
+        raise InputError(
+            f"no CIRS spectra could be read in {', '.join(map(str, given))}. {reasons or advice}"
+        )
+    rows = _gather(tally, rules)
+    for note in (*tally.problems, *_notes(tally, rules, rows)):
+        warnings.warn(note, DataWarning, stacklevel=2)
+    return _dataset(rows, tally, rules)
+
+
+def _searches(
+    sources: list[Source], rules: Rules, workers: int | None, scheduler: str | None
+) -> Iterator[tuple[int, Tally]]:
+    tasks: list[list[Source]] = []
+    for source in sources:
+        last = tasks[-1] if tasks and isinstance(source, Block) else []
+        if 0 < len(last) < _BLOCKS_IN_A_TASK and last[0].path.parent == source.path.parent:
+            last.append(source)
+        else:
+            tasks.append([source])
+    if scheduler is None and min(count_workers(workers), len(tasks)) <= 1:
+        yield from ((1, _search([source], rules)) for source in sources)
+        return
+    with worker_pool(workers, scheduler, threads=True) as pool:
+        futures = [pool.submit(_search, task, rules) for task in tasks]
+        yield from ((len(task), future.result()) for task, future in zip(tasks, futures, strict=True))
+
+
+def _search(sources: list[Source], rules: Rules) -> Tally:
+    tally = Tally()
+    for source in sources:
+        try:
+            source.search(rules, tally)
+        except MissingColumn:
+            raise
+        except (InputError, OSError) as error:
+            tally.problems.append(str(error))
+    return tally
+
+
+def _gather(tally: Tally, rules: Rules) -> Rows:
+    """One table, in which no spectrum stands twice."""
+    times = [rows["scet"] for kind, _, rows in tally.kept if kind != "cube" and "scet" in rows]
+    listed, mapped, parts = np.sort(np.concatenate([[], *times])), set(), []
+    for kind, file, rows in tally.kept:
+        if kind == "cube":  # It is made of the tables' spectra, and in two projections.
+            span = _, start, end = tally.spans[file]
+            if str(span) in mapped or np.searchsorted(listed, start) < np.searchsorted(listed, end, "right"):
+                tally.removed["repeated"] += rows["share"].sum()
+                continue
+            mapped.add(str(span))
+        parts.append((kind, str(file.absolute()), rows))
+    sizes = [len(rows["place"]) for *_, rows in parts]
+    table = {}
+    for name, default in DEFAULTS.items():
+        table[name] = column = np.full(sum(sizes), default)
+        for (*_, rows), end, size in zip(parts, np.cumsum(sizes), sizes, strict=True):
+            if name in rows:
+                column[end - size : end] = rows[name]
+    for index, name in enumerate(("source", "file")):
+        table[name] = np.repeat(np.array([part[index] for part in parts], object), sizes)
+    table["longitude"] %= 360
+    table["range_to_target"][~(table["range_to_target"] > 0)] = np.nan
+    if rules.focal_plane == 1:
+        table["detector"][table["source"] != "cube"] = 0
+    order = np.lexsort((table["detector"], table["scet"]))
+    scet, detector = table["scet"][order], table["detector"][order]
+    repeated = np.append(False, (np.diff(scet) == 0) & (np.diff(detector) == 0))[: order.size] & (
+        detector >= 0
+    )
+    tally.removed["repeated"] += repeated.sum()
+    order = order[~repeated]
+    if rules.resolution and order.size:
+        widths, shares = table["resolution"][order], table["share"][order]
+        mode = modes(widths)
+        counts = np.bincount(mode, shares)
+        exact = np.abs(np.bincount(mode, shares * widths) / counts / rules.resolution - 1) < 0.01
+        exact &= np.bincount(mode, table["resolution_assumed"][order]) < np.bincount(mode)
+        other = mode != np.argmax(exact if exact.any() else counts)
+        if other.any():
+            tally.removed["resolution"] += shares[other].sum()
+            tally.notes["modes"] = (
+                f"several modes are near {rules.resolution:g} cm-1: {describe_modes(widths, shares)}. That "
+                f"of {widths[~other].mean():.3g} is taken; give another's FWHM to --resolution to have that."
+            )
+        order = order[~other]
+    return {name: column[order] for name, column in table.items()}
+
+
+def modes(widths: Array) -> np.ndarray:
+    """A number for each FWHM, from 0, which those of one mode of the instrument share."""
+    distinct, index = np.unique(widths, return_inverse=True)
+    return np.append(0, np.cumsum(distinct[1:] > _MODE_GAP * distinct[:-1]))[index]
+
+
+def describe_modes(widths: Array, shares: Array) -> str:
+    mode = modes(widths)
+    counts = np.bincount(mode, shares)
+    means = np.bincount(mode, shares * widths) / counts
+    return ", ".join(
+        f"{mean:.3g} cm-1 ({count:,.0f} spectra)" for mean, count in zip(means, counts, strict=True)
+    )
+
+
+def _notes(tally: Tally, rules: Rules, rows: Rows) -> list[str]:
+    notes = dict(tally.notes)
+    if (assumed := rows["resolution_assumed"]).any():
+        widths = " and ".join(f"{width:.3g}" for width in np.unique(rows["resolution"][assumed]))
+        reason = notes.get("FWHM", "a cube does not state its resolution.")
+        how = "as given" if rules.resolution else "from the sampling; --resolution sets it"
+        notes["FWHM"] = f"{reason} A FWHM of {widths} cm-1 is assumed, {how}."
+    for role, name in rules.columns.items():
+        if rows["place"].size and name.partition("[")[0] not in tally.columns:
+            notes[name] = f"--column {role}={name} is not used: no table that was read has {name}."
+    return list(notes.values())
+
+
+def _dataset(rows: Rows, tally: Tally, rules: Rules) -> xr.Dataset:
+    removed = {rule: round(tally.removed[rule]) for rule in REASONS if tally.removed[rule] > 0}
+    count = count_spectra(rows["share"], rows["overlap"])
+    lines = [(round(tally.found), "spectra found")]
+    for rule, lost in removed.items():
+        seen = sorted(tally.seen[rule])[:8] if not count else []
+        values = ", ".join(body_name(int(each)) if rule == "target" else f"{each:g}" for each in seen)
+        lines.append((-lost, REASONS[rule] + f" (there is {values})" * bool(values)))
+    pixels = f", in {np.sum(rows['source'] == 'cube'):,} pixels of cubes" * ("cube" in rows["source"])
+    widths = f": {describe_modes(rows['resolution'], rows['share'])}" if count else ""
+    lines.append(
+        (round(count), f"{'simulated ' * bool(rows['simulated'].any())}spectra selected{pixels}{widths}")
+    )
+    if tally.problems:
+        lines.append((len(tally.problems), "faults in files, each named in a warning"))
+    attrs = {
+        "selection": str(rules),
+        "report": "\n".join(f"{number:11,}  {text}" for number, text in lines),
+        "found": round(tally.found),
+        **{f"removed_{rule}": lost for rule, lost in removed.items()},
+        "rows": rows["place"].size,
+        "problems": "\n".join(tally.problems),
+        "rules": json.dumps(vars(rules), default=int),
+    }
+    variables: dict[str, Any] = {
+        name: ("spectrum", column, {"units": UNITS[name]} if name in UNITS else {})
+        for name, column in rows.items()
+    }
+    time = (variables.pop("scet")[1] * 1e3).astype("datetime64[ms]").astype("datetime64[ns]")
+    return xr.Dataset({"time": ("spectrum", time), **variables}, attrs=attrs)
+
+
+def count_spectra(shares: Array, overlaps: Array) -> float:
+    """The spectra behind some rows. However few a cube's pixels, they hold those that overlap in one."""
+    return float(max(shares.sum(), np.average(overlaps, weights=shares))) if shares.size else 0.0

@@ -1,0 +1,179 @@
+"""The rules applied to rows from any source, with a count of what each removes."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ciagen.common.arrays import Array
+from titanrt.archive.sources.rules import Rules
+
+Rows = dict[str, np.ndarray]
+
+# In the order in which they are applied.
+REASONS = {
+    "suspect": "suspect (--include-suspect keeps them)",
+    "focal_plane": "of another focal plane",
+    "dates": "outside the dates",
+    "no_spectrum": "without a spectrum",
+    "no_pointing": "without pointing on any body",
+    "target": "of another target",
+    "no_geometry": "without a valid geometry",
+    "not_limb": "on the disc",
+    "not_filled": "not filling the field (--partial or --tangent-altitude takes them)",
+    "not_disc": "off the disc",
+    "latitude": "outside the latitudes",
+    "longitude": "outside the longitudes",
+    "emission_angle": "outside the emission angles",
+    "tangent_altitude": "outside the tangent altitudes",
+    "range": "from too far, or from an unknown range",
+    "resolution": "of another resolution",
+    "damaged": "in damaged files",
+    "repeated": "repeated in another file",
+}
+# What a row has where its source is silent. A cube's pixel is a ``share`` of one spectrum, and the mean of
+# ``overlap`` of them.
+DEFAULTS: dict[str, Any] = {
+    **dict.fromkeys(("scet", "latitude", "longitude", "emission_angle", "tangent_altitude"), math.nan),
+    **dict.fromkeys(("range_to_target", "resolution", "first_wavenumber", "wavenumber_step"), math.nan),
+    **{"detector": -1, "channels": 0, "share": 1.0, "overlap": 1.0, "place": 0},
+    **dict.fromkeys(("resolution_assumed", "suspect", "simulated"), False),
+}
+# The names of columns in rows.
+FIELDS = {
+    **{"SCET": "scet", "DET": "detector", "ISPTS": "channels", "FWHM": "resolution", "ALL_Q_ON": "filled"},
+    **{"IWN_START": "first_wavenumber", "IWN_STEP": "wavenumber_step", "RAYLEIGH": "rayleigh"},
+    **{"LATITUDE_ZPD": "latitude", "LONGITUDE_ZPD": "longitude", "ALTITUDE_ZPD": "tangent_altitude"},
+    **{"EMISSION_ANGLE": "emission_angle", "BODY_SPACECRAFT_RANGE": "range_to_target"},
+    **{"TARGET_ID": "target", "BODY_ID": "target", "ISPM": "place"},
+}
+NEAR = 1.25  # a mode's stated FWHM is within this factor of its nominal one, and the modes are further apart
+
+_FWHM_PER_RAYLEIGH = 0.478872 / 0.527391  # from the header of a CIRS average of flyby T120
+
+
+@dataclass
+class Tally:
+    """What a search found. ``seen`` has, for a rule, the values of the spectra that it removed."""
+
+    found: float = 0
+    removed: dict[str, float] = field(default_factory=lambda: defaultdict(float))
+    seen: dict[str, set[float]] = field(default_factory=lambda: defaultdict(set))
+    problems: list[str] = field(default_factory=list)
+    notes: dict[str, str] = field(default_factory=dict)  # by topic, so that each is made once
+    columns: set[str] = field(default_factory=set)
+    spans: dict[Path, tuple[str, float, float]] = field(default_factory=dict)  # of cubes: observation, times
+    kept: list[tuple[str, Path, Rows]] = field(default_factory=list)  # the kind of source, its file, its rows
+
+    def add(self, other: Tally) -> None:
+        self.found += other.found
+        for rule, count in other.removed.items():
+            self.removed[rule] += count
+        for rule, values in other.seen.items():
+            self.seen[rule] |= values
+        self.problems += other.problems
+        self.notes = other.notes | self.notes
+        self.columns |= other.columns
+        self.kept += other.kept
+        self.spans |= other.spans
+
+    def lose(self, rule: str, count: float) -> None:
+        """Count spectra that never became rows."""
+        self.found += count
+        self.removed[rule] += count
+
+
+class Sieve:
+    """Rows on their way through the rules."""
+
+    def __init__(self, rows: Rows, rules: Rules, tally: Tally) -> None:
+        self.rows, self.rules, self.tally = rows, rules, tally
+        tally.found += float(rows["share"].sum()) if "share" in rows else len(self)
+
+    def __len__(self) -> int:
+        return len(self.rows["place"])
+
+    def keep(self, rule: str, passed: Any, values: np.ndarray | None = None) -> None:
+        if np.ndim(passed) == 0:
+            passed = np.full(len(self), passed)
+        if (kept := np.flatnonzero(passed)).size == len(self):
+            return
+        lost = self.rows["share"][~passed].sum() if "share" in self.rows else len(self) - kept.size
+        self.tally.removed[rule] += float(lost)
+        if values is not None and kept.size == 0:
+            self.tally.seen[rule].update(np.unique(values[np.isfinite(values)])[:20].tolist())
+        self.rows = {name: column[kept] for name, column in self.rows.items()}
+
+    def by_instrument(self) -> None:
+        """The rules that need no geometry."""
+        if "detector" in self.rows:
+            planes = np.array([np.nan, 1, 3, 4, np.nan])[
+                np.searchsorted([0, 1, 21, 41], self.rows["detector"], "right")
+            ]
+        else:
+            planes = focal_plane_of(self.rows["first_wavenumber"])
+        self.keep("focal_plane", planes == self.rules.focal_plane, planes)
+        if times := self.rules.times:
+            self.keep("dates", (self.rows["scet"] >= times[0]) & (self.rows["scet"] < times[1]))
+
+    def by_geometry(self) -> None:
+        rules = self.rules
+        if rules.tangent_altitude:
+            self.keep("no_geometry", np.isfinite(self.rows["tangent_altitude"]))
+            # The archive gives an altitude of 0 to every ray that meets the surface.
+            self.keep("not_limb", (self.rows["tangent_altitude"] != 0) & (self.rows.get("filled", 0) != 1))
+        else:
+            if "filled" in self.rows and not rules.partial:
+                self.keep("not_filled", self.rows["filled"] > 0)
+            elif "tangent_altitude" in self.rows:
+                self.keep(
+                    "not_disc", ~(self.rows["tangent_altitude"] > 0) | (self.rows.get("filled", 0) == 1)
+                )
+            self.keep("no_geometry", self.rows["emission_angle"] >= 0)
+            self.keep("not_disc", self.rows["emission_angle"] < 90)
+        if "latitude" in self.rows:
+            self.keep("no_geometry", np.abs(self.rows["latitude"]) <= 90)
+        for name in ("latitude", "longitude", "emission_angle", "tangent_altitude"):
+            if limits := getattr(rules, name):
+                values, (low, high) = self.rows[name], limits
+                if name == "longitude":
+                    inside = (values - low) % 360 <= (360 if high - low >= 360 else (high - low) % 360)
+                else:
+                    inside = (values >= low) & (values <= high)
+                self.keep(name, inside)
+
+    def by_range_and_resolution(self) -> None:
+        if self.rules.max_range:
+            ranges = self.rows.get("range_to_target", math.nan)
+            self.keep("range", (ranges > 0) & (ranges <= self.rules.max_range))
+        rows = self.rows
+        stated = rows.get("resolution", rows.get("rayleigh", np.zeros(len(self))) * _FWHM_PER_RAYLEIGH)
+        assumed = rows.setdefault("resolution_assumed", ~(stated > 0))
+        rows["resolution"] = np.where(stated > 0, stated, nominal_resolution(rows["wavenumber_step"]))
+        if wanted := self.rules.resolution:
+            near = np.abs(np.log(rows["resolution"] / wanted)) <= math.log(NEAR)
+            rows["resolution"] = np.where(assumed & near, wanted, rows["resolution"])
+            self.keep("resolution", near, rows["resolution"].round(2))
+
+    def finish(self, kind: str, file: Path, **constants: Any) -> None:
+        """Hand the rows that are left to the tally."""
+        if len(self):
+            rows = {name: column for name, column in self.rows.items() if name in DEFAULTS}
+            rows.pop("emission_angle" if self.rules.tangent_altitude else "tangent_altitude", None)
+            rows |= {name: np.full(len(self), value) for name, value in constants.items()}
+            self.tally.kept.append((kind, file, rows))
+
+
+def focal_plane_of(first_wavenumber: Array) -> Array:
+    """FP1 starts near 10 cm-1, FP3 near 600 and FP4 near 1100."""
+    return np.where(first_wavenumber < 500, 1.0, np.where(first_wavenumber < 950, 3.0, 4.0))
+
+
+def nominal_resolution(step: Array) -> Array:
+    """A guess at the FWHM: the archive samples the 0.5 cm-1 mode every 0.25, and the 15.5 mode every 5."""
+    return np.abs(step) * np.interp(step, [0.5, 1.0, 5.0], [2.0, 3.0, 3.1])

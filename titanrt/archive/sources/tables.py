@@ -1,0 +1,193 @@
+"""The time-sequential tables: ISPM with its .VAR, joined to POI, and to GEO where there is one."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from ciagen.common.arrays import Array
+from ciagen.common.errors import InputError
+from titanrt.archive.pds.layout import Column, Layout, find_file, read_layout
+from titanrt.archive.pds.records import DamagedRecord, Records, RecordType
+from titanrt.archive.pds.table import measure, physical, read_columns, size_fault
+from titanrt.archive.sources.rules import MissingColumn, Rules
+from titanrt.archive.sources.sieve import FIELDS, Rows, Sieve, Tally
+
+_SPECTRA = ("SCET", "DET", "IWN_START", "IWN_STEP", "ISPM")
+_POINTING = ("ALL_Q_ON", "LATITUDE_ZPD", "LONGITUDE_ZPD", "ALTITUDE_ZPD", "EMISSION_ANGLE")
+_RANGE = ("SCET", "BODY_ID", "BODY_SPACECRAFT_RANGE")
+
+
+@dataclass(frozen=True)
+class Block:
+    """The labels of one block of time."""
+
+    path: Path
+    pointing: Path | None
+    geometry: Path | None
+    suspect: bool
+
+    def search(self, rules: Rules, tally: Tally) -> None:
+        layout = read_layout(self.path)
+        if self.suspect and not rules.suspect:
+            tally.lose("suspect", measure(layout)[0])
+            return
+        rows, lost = _read(layout, rules, tally, _SPECTRA, ("ISPTS", "FWHM", "RAYLEIGH"))
+        tally.lose("damaged", lost)
+        sieve = Sieve(rows, rules, tally)
+        sieve.by_instrument()
+        sieve.keep("no_spectrum", sieve.rows["place"] >= 0)
+        try:
+            for step in (self._point, self._measure_range):
+                if len(sieve):
+                    step(sieve)
+            if len(sieve):
+                _check_records(layout, sieve)
+        except MissingColumn:
+            raise
+        except (InputError, OSError) as error:
+            tally.problems.append(f"{error} Spectra left out: {len(sieve):,}.")
+            sieve.keep("damaged", False)
+        if len(sieve) and not {"resolution", "rayleigh"} & rows.keys():
+            tally.notes["FWHM"] = f"{self.path}: {rules.lacks('FWHM', _names(layout))}"
+        sieve.finish("table", self.path, suspect=self.suspect, simulated=layout.simulated)
+
+    def _point(self, sieve: Sieve) -> None:
+        rules = sieve.rules
+        if self.pointing is None:
+            name = f"POI{self.path.stem[-8:]}.LBL"
+            raise InputError(f"its pointing, {name}, is neither beside it nor in NAV_DATA.", self.path)
+        needed = ["SCET", "DET", "TARGET_ID", *sorted(rules.pointing_needs())]
+        needed += [] if rules.partial or rules.tangent_altitude else ["ALL_Q_ON"]
+        rows, _ = _read(read_layout(self.pointing), rules, sieve.tally, needed, _POINTING)
+        keys, targets = _key(rows), rows["target"]
+        on_target = np.flatnonzero(targets == rules.target)
+        match = _match(_key(sieve.rows), keys[on_target])
+        if (match < 0).any():
+            sieve.rows["match"] = match
+            sieve.keep("no_pointing", (match >= 0) | (_match(_key(sieve.rows), keys) >= 0))
+            sieve.keep("target", sieve.rows["match"] >= 0, targets[targets != rules.target])
+            match = sieve.rows.pop("match")
+        match = on_target[match]
+        sieve.rows |= {FIELDS[role]: rows[FIELDS[role]][match] for role in _POINTING if FIELDS[role] in rows}
+        sieve.by_geometry()
+
+    def _measure_range(self, sieve: Sieve) -> None:
+        """The range is a help for the beam, so nothing is lost for want of it unless a rule asks for it."""
+        rules, tally = sieve.rules, sieve.tally
+        try:
+            if self.geometry:
+                rows, _ = _read(read_layout(self.geometry), rules, tally, _RANGE, ())
+                own = np.flatnonzero(rows["target"] == rules.target)
+                match = _match(sieve.rows["scet"], rows["scet"][own])
+                sieve.rows["range_to_target"] = np.append(rows["range_to_target"][own], np.nan)[match]
+        except MissingColumn as error:
+            if rules.max_range:
+                raise
+            if rules.tangent_altitude:
+                tally.notes["range"] = str(error)
+        except (InputError, OSError) as error:
+            tally.problems.append(f"{error} Its spectra are kept, without a range.")
+        sieve.by_range_and_resolution()
+
+
+def _names(layout: Layout) -> list[tuple[str, ...]]:
+    return [column.names for column in layout.columns]
+
+
+def _column(layout: Layout, role: str, rules: Rules) -> tuple[Column, int] | None:
+    """Of the nine points across the field, the one in the middle is its centre."""
+    if (found := rules.locate(role, _names(layout))) is None:
+        return None
+    column, item = layout.columns[found[0]], found[1]
+    if item is not None and item >= column.items:
+        raise MissingColumn(f"column {column.names[0]} has only {column.items} items.", layout.label)
+    return column, column.items // 2 if item is None else item
+
+
+def _read(
+    layout: Layout, rules: Rules, tally: Tally, needed: Collection[str], optional: Collection[str]
+) -> tuple[Rows, int]:
+    wanted = {}
+    for role in (*needed, *optional):
+        if found := _column(layout, role, rules):
+            wanted[role] = found
+            tally.columns.update(found[0].names)
+        elif role in needed:
+            raise MissingColumn(rules.lacks(role, _names(layout)), layout.label)
+    rows = {}
+    for role, stored in read_columns(layout, wanted).items():
+        if role == "ISPM" and stored.dtype.kind in "iu":  # An unsigned column still has -1 for no spectrum.
+            rows["place"] = stored.view(stored.dtype.str.replace("u", "i")).astype(np.int64)
+        else:
+            rows[FIELDS[role]] = physical(stored, wanted[role][0], layout)
+    fault, lost = size_fault(layout)
+    tally.problems += [fault] if fault else []
+    return rows, lost
+
+
+def _key(rows: Rows) -> Array:
+    return rows["scet"] * 64 + rows["detector"]
+
+
+def _match(wanted: Array, keys: Array) -> np.ndarray:
+    """The place of each wanted key among the keys, in whatever order they are, or -1."""
+    if keys.size == 0:
+        return np.full(wanted.size, -1)
+    order = np.argsort(keys, kind="stable")
+    places = order[np.minimum(np.searchsorted(keys[order], wanted), keys.size - 1)]
+    return np.where(keys[places] == wanted, places, -1)
+
+
+@contextmanager
+def _records(layout: Layout, rules: Rules) -> Iterator[tuple[Path, Records]]:
+    if (path := find_file(layout.label.parent, layout.records)) is None:
+        raise InputError(f"its spectra are in {layout.records}, which is missing.", layout.label)
+    if (found := _column(layout, "ISPM", rules)) is None:
+        raise MissingColumn(rules.lacks("ISPM", _names(layout)), layout.label)
+    try:
+        kind = RecordType.of(found[0])
+    except (TypeError, ValueError) as error:
+        raise InputError(f"column {found[0].names[0]}: {error}.", layout.label) from None
+    with path.open("rb", buffering=2048) as stream:
+        yield path, Records(stream, kind)
+
+
+def _check_records(layout: Layout, sieve: Sieve) -> None:
+    """Leave out the selected rows whose records are not whole, and name them."""
+    rows = sieve.rows
+    stated = rows.get("channels")
+    gridded = ((rows["wavenumber_step"] > 0) & np.isfinite(rows["first_wavenumber"])).tolist()
+    counts, faults, first = np.zeros(len(sieve), int), Counter[str](), {}
+    with _records(layout, sieve.rules) as (path, records):
+        for row, place in enumerate(rows["place"].tolist()):
+            try:
+                count = records.count(int(place))
+                if stated is not None and count != stated[row]:
+                    raise DamagedRecord("whose length is not its row's ISPTS")
+                if not gridded[row]:
+                    raise DamagedRecord("whose row has no wavenumbers")
+                counts[row] = count
+            except DamagedRecord as fault:
+                faults[str(fault)] += 1
+                first.setdefault(str(fault), f"byte {place}, SCET {rows['scet'][row]:.0f}")
+    for what, count in faults.items():
+        some = "1 record" if count == 1 else f"{count:,} records"
+        sieve.tally.problems.append(f"{path}: left out {some} {what} (from {first[what]}).")
+    rows["channels"] = counts
+    sieve.keep("damaged", counts > 0)
+
+
+def read_spectra(label: Path, places: np.ndarray, rules: Rules) -> Iterator[tuple[Array | None, Array]]:
+    """The radiances at these offsets. Their wavenumbers are in their rows."""
+    with _records(read_layout(label), rules) as (path, records):
+        for place in places.tolist():
+            try:
+                yield None, records.read(place)
+            except DamagedRecord as fault:
+                raise InputError(f"has changed since the selection: it has a record {fault}.", path) from None
