@@ -40,7 +40,7 @@ class Parameter:
     derivative : {"scale", "vertical", "spectrum", "operator"}, default "scale"
         Where its derivative comes from. An absorber is linear in a ``"scale"``, which needs no code.
         ``Absorber.vertical`` and ``Absorber.spectrum`` return those of the next two kinds. The operator
-        owns the rest: temperatures, gases and the instrument.
+        owns the rest: temperatures, gases, profiles and the instrument.
     optional : bool, default False
         Whether it is absent from a model, and costs nothing, until it is set or enabled.
     plausible : (float, float), optional
@@ -96,7 +96,7 @@ def pointing_name(view: int) -> str:
     return f"{POINTING}_{view + 1}"
 
 
-def log_profile(name: str, derivative: Derivative) -> Parameter:
+def log_profile(name: str) -> Parameter:
     """The natural logarithm of a factor, on each level, on the amount of a gas or an aerosol."""
     return Parameter(
         profile_name(name),
@@ -105,7 +105,7 @@ def log_profile(name: str, derivative: Derivative) -> Parameter:
         bounds=(-30.0, 30.0),
         prior={"prior": "profile", "factor": 3.0, "correlation_length": 1.0},  # assumed
         profile=True,
-        derivative=derivative,
+        derivative="operator",
         optional=True,
         of=name,
     )

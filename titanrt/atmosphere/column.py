@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from functools import cached_property
+from functools import cache, cached_property, lru_cache
 
 import numpy as np
+from scipy import sparse
 
 from ciagen.common.arrays import Array, Integers
 from ciagen.common.errors import InputError
+from ciagen.common.numerics.splines import cubic_spline
 from titanrt.atmosphere.profiles import Atmosphere
+from titanrt.parameters import SURFACE, TEMPERATURE, Parameter, normal
 
 DEFAULT_LAYERS = 52
 LAYER_LIMITS = (20, 2000)  # fewer cannot follow the tropopause
@@ -17,7 +19,8 @@ LOWEST_PRESSURE = 1e-7  # of the surface's; about 650 km on Titan
 # Layers thicken upwards, and are thinnest where Titan's air warms by 50 K in 25 km and its gases condense.
 _DOUBLING_HEIGHT = 4.0
 _FOCUS_HEIGHT, _FOCUS_WIDTH, _FOCUS_GAIN = 4.1, 1.0, 2.0
-_SAMPLES_PER_LAYER = 16
+_GAUSS_POINTS = 16
+_SURFACE_CONTRAST = 2.0  # a surface this many times warmer or colder than the air on it is absurd
 
 
 class Column:
@@ -36,6 +39,31 @@ class Column:
         self.points = source.at(self.pressure)
         self.levels = source.at(self.pressure[::2])
 
+    @property
+    def parameters(self) -> tuple[Parameter, Parameter]:
+        """The temperatures of the levels and of the surface. A body's priors replace these assumed ones."""
+        body, lowest = self.source.body, float(self.source.temperature[0])
+        air = Parameter(
+            TEMPERATURE,
+            "temperature of the air",
+            "K",
+            self.levels.temperature,
+            prior={"prior": "profile", "sigma": 5.0, "correlation_length": 1.0},
+            free=True,
+            profile=True,
+            derivative="operator",
+        )
+        surface = Parameter(
+            SURFACE,
+            "temperature of the surface",
+            "K",
+            self.source.skin_temperature,
+            prior=normal(5.0),
+            derivative="operator",
+            plausible=(lowest / _SURFACE_CONTRAST, lowest * _SURFACE_CONTRAST),
+        )
+        return body.adapted(air), body.adapted(surface)
+
     @cached_property
     def stencil(self) -> tuple[Integers, Array]:
         """For the middle of each layer, the four nearest levels and their weights in a cubic."""
@@ -52,33 +80,60 @@ class Column:
         return result
 
     @cached_property
+    def spreading(self) -> Array:
+        """The derivative of `spread`, on (level, point)."""
+        return self.spread(np.eye(self.thickness.size + 1))
+
+    @cached_property
     def samples(self) -> Atmosphere:
-        """The atmosphere at the surface and then at Gauss points, many to a layer."""
-        fraction, _ = _gauss()
-        height = self.height[:-1:2, None] + self.thickness[:, None] * fraction
-        return self.source.at(self.pressure[0] * np.exp(-np.r_[0, height.ravel()]))
+        """The atmosphere at the points and at many Gauss points in each layer, from the surface up."""
+        height = self.height[:-1:2, None] + self.thickness[:, None] * _sample_fractions()[0]
+        return self.source.at(self.pressure[0] * np.exp(-np.r_[height.ravel(), self.height[-1]]))
 
-    def regrid(self, temperature: Array, other: Column) -> Array:
-        """Temperatures on these levels, carried to another grid as a smooth change to the source's."""
-        from scipy.interpolate import CubicSpline
+    @cached_property
+    def refinement(self) -> sparse.csr_array:
+        """The matrix from the levels to the samples: `spread`, and then each layer's parabola."""
+        return (self._parabolas @ sparse.csr_array(self.spreading.T)).tocsr()
 
-        change = CubicSpline(self.height, self.spread(temperature - self.levels.temperature))
-        return other.levels.temperature + change(other.height[::2])
-
-    def average(self, profile: Callable[[Atmosphere], Array]) -> Array:
-        """A profile on the points, with each layer holding its true mean.
+    @cached_property
+    def coarsening(self) -> sparse.csr_array:
+        """The matrix from the samples to the points, which gives each layer its true mean.
 
         A cloud edge, a condensation level or a wave can be finer than a layer, and sampling would alias it.
         The values at the points are corrected only as far as the layer's parabola misses the profile.
         """
-        u, weight = _gauss()
-        parabolas = np.array([(2 * u - 1) * (u - 1), 4 * u * (1 - u), u * (2 * u - 1)])
-        sampled = profile(self.points)
-        own = 2 * np.arange(self.thickness.size)[:, None] + np.arange(3)
-        missed = profile(self.samples)[1:].reshape(-1, u.size) - sampled[own] @ parabolas
-        mass = weight * self.thickness[:, None]
-        excess = np.bincount(own.ravel(), ((missed * mass) @ parabolas.T).ravel())
-        return np.maximum(sampled + excess / np.bincount(own.ravel(), (mass @ parabolas.T).ravel()), 0)
+        parabolas, (_, weight) = self._parabolas, _sample_fractions()
+        mass = np.r_[np.outer(self.thickness, weight).ravel(), 0]
+        shares = sparse.diags_array(1 / (parabolas.T @ mass)) @ parabolas.T @ sparse.diags_array(mass)
+        sampling = sparse.eye_array(mass.size, format="csr")[np.flatnonzero(mass == 0)]
+        return (sampling + shares - shares @ parabolas @ sampling).tocsr()
+
+    def average(self, profile: Array) -> Array:
+        """From a profile that is not negative on the samples to one on the points, along the last axis."""
+        return np.ascontiguousarray(np.maximum(self.coarsening @ profile.T, 0).T)
+
+    def on_levels(self, profile: Array) -> Array:
+        """From the samples."""
+        return profile[:: _sample_fractions()[0].size].copy()
+
+    def regrid(self, change: Array, other: Column) -> Array:
+        """A smooth change to a profile on these levels, carried to another grid's."""
+        return cubic_spline(self.height, self.spread(change))(np.minimum(other.height[::2], self.height[-1]))
+
+    @cached_property
+    def _parabolas(self) -> sparse.csr_array:
+        """From the points to the samples."""
+        u, layers = _sample_fractions()[0], self.thickness.size
+        weights = np.column_stack([(2 * u - 1) * (u - 1), 4 * u * (1 - u), u * (2 * u - 1)])
+        points = np.repeat(2 * np.arange(layers), u.size)[:, None] + np.arange(3)
+        entries, columns = np.r_[np.tile(weights.ravel(), layers), 1], np.r_[points.ravel(), 2 * layers]
+        return sparse.csr_array((entries, columns, np.r_[0 : entries.size : 3, entries.size]))
+
+
+@lru_cache(maxsize=4, typed=True)
+def shared_column(source: Atmosphere, layers: int) -> Column:
+    """Models that differ only in their parameters or opacities need not make it again."""
+    return Column(source, layers)
 
 
 def _level_heights(top: float, layers: int) -> Array:
@@ -89,6 +144,9 @@ def _level_heights(top: float, layers: int) -> Array:
     return np.interp(np.linspace(0, count[-1], layers + 1), count, height)
 
 
-def _gauss() -> tuple[Array, Array]:
-    nodes, weights = np.polynomial.legendre.leggauss(_SAMPLES_PER_LAYER)
-    return (nodes + 1) / 2, weights / 2
+@cache
+def _sample_fractions() -> tuple[Array, Array]:
+    """How far up a layer its samples lie, and their weights. Its floor and middle have none."""
+    nodes, weights = np.polynomial.legendre.leggauss(_GAUSS_POINTS)
+    points = [0, _GAUSS_POINTS // 2]
+    return np.insert((nodes + 1) / 2, points, [0, 0.5]), np.insert(weights / 2, points, 0)

@@ -14,19 +14,50 @@ from scipy import constants
 
 from ciagen.common.arrays import Array
 from ciagen.common.errors import InputError
-from titanrt.atmosphere.bodies import TITAN, Body
+from ciagen.common.numerics.splines import cubic_spline, monotone_cubic
+from ciagen.common.units import in_units
+from titanrt.atmosphere.bodies import TITAN, Body, giant_planet, identify
 from titanrt.atmosphere.gases import canonical_gas, molar_mass
 
-_WEIGHTLESS_BELOW = 1e-4
+TRACE = 1e-4  # a gas rarer than this neither displaces the balance gas nor changes the mean mass
+_UNITS = {
+    **{"pressure": "Pa", "temperature": "K", "mole_fractions": "1", "surface_temperature": "K"},
+    **{"surface_emissivity": "1", "radius": "km", "gravity": "m s-2"},
+}
 
 
 @dataclass(frozen=True, eq=False)
 class Atmosphere:
-    """Levels from the surface up; they may be given in either order.
+    """Temperature and composition on levels, which are kept from the surface up.
 
-    Pressure is in Pa, temperature in K, the radius in km and the surface gravity in m s-2. A mole fraction
-    is a number or a profile. N2, unless given, is the balance. The surface is at the highest pressure, and
-    as warm as the air there unless given.
+    The surface is at the highest pressure. On a planet without one, make that level deep enough to be opaque.
+
+    Parameters
+    ----------
+    pressure : array
+        Of each level, in Pa, in either order.
+    temperature : float or array
+        In K.
+    mole_fractions : mapping of gas to float or array, default none
+        Fractions of 1. The balance gas, unless given, makes up the rest.
+    surface_temperature : float, optional
+        In K. By default that of the lowest air.
+    surface_emissivity : float, default 1
+        Below 1 the surface reflects the sky as a mirror would.
+    radius : float, default Titan's
+        At the lowest level, in km.
+    gravity : float, default Titan's
+        At the lowest level, in m s-2.
+    balance_gas : str, optional
+        The gas that fills what the others leave, and gives way when they are scaled. By default N2 on
+        Titan. Elsewhere it is the most abundant if the listed gases fill the air, H2 at the radius of a
+        giant planet, and otherwise N2.
+
+    Examples
+    --------
+    >>> uranus = Atmosphere([1e6, 1e4, 10], [150, 53, 90], {"He": 0.15}, radius=25362, gravity=8.9)
+    >>> uranus.body.name, uranus.balance
+    ('Uranus', 'H2')
     """
 
     pressure: Array
@@ -36,8 +67,11 @@ class Atmosphere:
     surface_emissivity: float = 1.0
     radius: float = TITAN.radius
     gravity: float = TITAN.gravity
+    balance_gas: str | None = None
 
     def __post_init__(self) -> None:
+        for name, unit in _UNITS.items():
+            object.__setattr__(self, name, in_units(getattr(self, name), unit, name))
         pressure = np.asarray(self.pressure, dtype=float)
         if pressure.ndim != 1 or pressure.size < 2 or not (np.isfinite(pressure) & (pressure > 0)).all():
             raise InputError("an atmosphere needs at least two levels, each with a positive pressure in Pa.")
@@ -70,11 +104,14 @@ class Atmosphere:
             raise InputError(f"a temperature of {coldest:g} is impossible. Give temperatures in kelvin.")
         if not (0 < self.radius < np.inf and 0 < self.gravity < np.inf and 0 <= self.surface_emissivity <= 1):
             raise InputError("radius and gravity must be positive, and the surface emissivity within 0-1.")
-        low, high = TITAN.surface_pressures
-        if TITAN.has_radius(self.radius) and not low <= self.pressure[0] <= high:
+        if molar_mass(self.balance) is None:
+            raise InputError(f"the mass of the balance gas {self.balance!r} is unknown. Give its formula.")
+        low, high = self.body.surface_pressures
+        if not low <= self.pressure[0] <= high:
             raise InputError(
-                f"the lowest level is at {self.pressure[0]:g} Pa, and Titan's surface is near 146700 Pa. "
-                "Give pressures in Pa (1 mbar is 100 Pa) down to the surface, or another body's radius."
+                f"the lowest level is at {self.pressure[0]:g} Pa, and {self.body.name}'s surface is near "
+                f"{self.body.surface_pressure:g} Pa. Give pressures in Pa (1 mbar is 100 Pa) down to the "
+                "surface, or another body's radius."
             )
         for gas, x in self.mole_fractions.items():
             if x.min() < 0 or x.max() > 1:
@@ -82,16 +119,23 @@ class Atmosphere:
                     f"{gas} runs from {x.min():g} to {x.max():g}. Give mole fractions within 0-1, "
                     "not per cent or ppm."
                 )
-            if molar_mass(gas) is None and x.max() > _WEIGHTLESS_BELOW:
+            if molar_mass(gas) is None and x.max() > TRACE:
                 raise InputError(f"the mass of {gas!r} is unknown. Name the gas by its formula.")
         total = sum(self.mole_fractions.values(), np.zeros(1))
         if total.max() > 1.01:
-            raise InputError(f"mole fractions sum to {total.max():.4g}. Leave N2 out to make it the balance.")
+            raise InputError(
+                f"mole fractions sum to {total.max():.4g}. Leave {self.balance} out to make it the balance."
+            )
 
     @classmethod
     def titan(cls) -> Atmosphere:
-        """Titan at the Huygens site, with hydrogen and the trace gases."""
-        return _default_atmosphere(TITAN)
+        """Titan at the Huygens site, with hydrogen and the trace gases.
+
+        Returns
+        -------
+        Atmosphere
+        """
+        return default_atmosphere(TITAN)
 
     @classmethod
     def from_altitude(
@@ -101,11 +145,29 @@ class Atmosphere:
         surface_pressure: float = TITAN.surface_pressure,
         **others: Any,
     ) -> Atmosphere:
-        """An atmosphere on altitudes in km; the lowest is the surface. ``others`` are as in the class."""
-        z = np.asarray(altitude, dtype=float)
+        """An atmosphere given on altitudes, with its pressures from hydrostatic balance.
+
+        Parameters
+        ----------
+        altitude : array
+            In km, in either order. The lowest is the surface.
+        temperature : float or array
+            In K.
+        surface_pressure : float, default Titan's
+            In Pa.
+        **others
+            The remaining arguments of `Atmosphere`.
+
+        Returns
+        -------
+        Atmosphere
+        """
+        z = np.asarray(in_units(altitude, "km", "altitude"), dtype=float)
+        temperature = in_units(temperature, "K", "temperature")
+        surface_pressure = in_units(surface_pressure, "Pa", "surface_pressure")
         if z.ndim != 1 or z.size < 2 or not ((np.diff(z) > 0).all() or (np.diff(z) < 0).all()):
             raise InputError("altitudes must rise or fall at every step. Sort them and remove repeated ones.")
-        if np.ptp(z) > others.get("radius", TITAN.radius):
+        if np.ptp(z) > in_units(others.get("radius", TITAN.radius), "km", "radius"):
             raise InputError(f"the altitudes span {np.ptp(z):g}, more than the radius. Give them in km.")
         z = z - z.min()
         draft = cls(surface_pressure * np.exp(-z / z.max()), np.asarray(temperature), **others)
@@ -115,60 +177,107 @@ class Atmosphere:
         return draft.replace(pressure=surface_pressure * np.exp(-np.r_[0, np.cumsum(thickness)]))
 
     def replace(self, **changes: Any) -> Atmosphere:
-        """A copy with some fields changed."""
+        """A copy with some fields changed.
+
+        Parameters
+        ----------
+        **changes
+            Any arguments of `Atmosphere`. Profiles are from the surface up, unless ``pressure`` is given too.
+
+        Returns
+        -------
+        Atmosphere
+        """
         return dataclasses.replace(self, **changes)
 
     def with_gases(self, mole_fractions: Mapping[str, ArrayLike]) -> Atmosphere:
-        """A copy with these gases added or replaced; profiles are on `pressure`. N2 takes up the change."""
+        """A copy with gases added or replaced. The balance gas takes up the change.
+
+        Parameters
+        ----------
+        mole_fractions : mapping of gas to float or array
+            Fractions of 1. Profiles are on `pressure`.
+
+        Returns
+        -------
+        Atmosphere
+        """
         changes = {canonical_gas(gas): x for gas, x in mole_fractions.items()}
-        kept = {gas: x for gas, x in self.mole_fractions.items() if gas != TITAN.balance_gas}
-        return self.replace(mole_fractions=kept | changes)
+        if len(changes) < len(mole_fractions):
+            raise InputError(f"a gas is given twice among {', '.join(mole_fractions)}. Keep one.")
+        kept = {gas: x for gas, x in self.mole_fractions.items() if gas != self.balance}
+        balance = self.balance_gas if self.body is TITAN else self.balance  # it may no longer be listed
+        return self.replace(mole_fractions=kept | changes, balance_gas=balance)
 
     def at(self, pressure: ArrayLike) -> Atmosphere:
-        """The same atmosphere on other levels, by monotone cubics in ln p; constant beyond its ends."""
-        from scipy.interpolate import PchipInterpolator
+        """The same atmosphere on other levels, by monotone cubics in ln p; constant beyond its ends.
 
-        levels = np.asarray(pressure, dtype=float)
+        Parameters
+        ----------
+        pressure : array
+            The new levels, in Pa.
+
+        Returns
+        -------
+        Atmosphere
+        """
+        levels = np.asarray(in_units(pressure, "Pa", "pressure"), dtype=float)
         known = -np.log(self.pressure)
         wanted = np.clip(-np.log(levels), known[0], known[-1])
 
         def mole_fraction(x: Array) -> Array:
             if x.min() > 0:
-                return np.minimum(np.exp(PchipInterpolator(known, np.log(x))(wanted)), 1)
+                return np.minimum(np.exp(monotone_cubic(known, np.log(x))(wanted)), 1)
             return np.interp(wanted, known, x)
 
         return self.replace(
             pressure=levels,
-            temperature=PchipInterpolator(known, self.temperature)(wanted),
+            temperature=monotone_cubic(known, self.temperature)(wanted),
             mole_fractions={gas: mole_fraction(x) for gas, x in self.mole_fractions.items()},
+            balance_gas=self.balance_gas if self.body is TITAN else self.balance,
         )
+
+    @cached_property
+    def balance(self) -> str:
+        """The name of the balance gas, whether given or inferred."""
+        if self.balance_gas is not None:
+            return canonical_gas(self.balance_gas)
+        if TITAN.has_radius(self.radius):
+            return TITAN.balance_gas
+        means = {gas: x.mean() for gas, x in self.mole_fractions.items()}
+        if sum(means.values()) > 0.99:
+            return max(means, key=means.__getitem__)
+        return (giant_planet(self.radius, self.gravity) or TITAN).balance_gas
+
+    @property
+    def body(self) -> Body:
+        """The planet or moon that the radius, gravity and balance gas belong to, with its ``name``."""
+        return identify(self.radius, self.gravity, self.balance)
 
     @property
     def skin_temperature(self) -> float:
-        """The temperature of the surface, whether given or taken from the air."""
+        """The temperature of the surface in K, whether given or taken from the air."""
         return float(self.temperature[0] if self.surface_temperature is None else self.surface_temperature)
 
     @property
     def composition(self) -> dict[str, Array]:
-        """The mole fractions, N2 included."""
+        """The mole fractions, with the balance gas."""
         others = sum(self.mole_fractions.values(), np.zeros(self.pressure.size))
-        return {TITAN.balance_gas: np.maximum(1 - others, 0), **self.mole_fractions}
+        return {self.balance: np.maximum(1 - others, 0), **self.mole_fractions}
 
     @property
     def gas_constant(self) -> Array:
-        """The specific gas constant on each level, in J kg-1 K-1. Whatever is not listed weighs as N2."""
-        nitrogen = molar_mass(TITAN.balance_gas) or 0.0
-        excess = [x * ((molar_mass(gas) or nitrogen) - nitrogen) for gas, x in self.mole_fractions.items()]
-        return constants.R / sum(excess, np.full(self.pressure.size, nitrogen))
+        """The specific gas constant on each level, in J kg-1 K-1. The unlisted weighs as the balance."""
+        usual = molar_mass(self.balance) or 0.0
+        excess = [x * ((molar_mass(gas) or usual) - usual) for gas, x in self.mole_fractions.items()]
+        return constants.R / sum(excess, np.full(self.pressure.size, usual))
 
     @cached_property
     def altitude(self) -> Array:
         """Hydrostatic altitude above the surface, in km."""
-        from scipy.interpolate import CubicSpline, PchipInterpolator
-
         height = np.log(self.pressure[0] / self.pressure)
-        curve = CubicSpline if np.diff(height).min() > 0.02 else PchipInterpolator  # close levels are noisy
-        geopotential = curve(height, self.gas_constant * self.temperature).antiderivative()(height)
+        curve = cubic_spline if np.diff(height).min() > 0.02 else monotone_cubic  # close levels are noisy
+        geopotential = curve(height, self.gas_constant * self.temperature).integral()
         flat = 1e-3 * geopotential / self.gravity
         if flat[-1] >= self.radius:
             raise InputError(
@@ -178,7 +287,8 @@ class Atmosphere:
 
 
 @cache
-def _default_atmosphere(body: Body) -> Atmosphere:
+def default_atmosphere(body: Body) -> Atmosphere:
+    assert body.profiles is not None
     return Atmosphere(**body.profiles(), radius=body.radius, gravity=body.gravity)
 
 

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import os
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from functools import cache
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,11 +14,12 @@ from numpy.typing import ArrayLike
 from ciagen.common.errors import DataWarning, InputError
 from ciagen.common.files import PathLike
 from ciagen.table import CiaTable
+from titanrt.atmosphere.bodies import Body
 from titanrt.atmosphere.condensation import trace_gas_profiles
+from titanrt.atmosphere.gases import canonical_gas
 from titanrt.atmosphere.profiles import Atmosphere
-from titanrt.formats.opacities.hitran import read_line_lists
+from titanrt.opacity.absorber import Absorber
 from titanrt.opacity.aerosol import Aerosol
-from titanrt.opacity.cia import TITAN_PAIRS
 from titanrt.opacity.lines import BUILTIN_GASES, LineList, builtin_lines
 
 Gases = Mapping[str, ArrayLike] | PathLike
@@ -26,6 +27,9 @@ Tables = CiaTable | PathLike | Sequence[CiaTable | PathLike]
 Lines = bool | LineList | PathLike | Sequence[LineList | PathLike]
 Particles = bool | Aerosol | PathLike | Sequence[PathLike]
 
+_Named = TypeVar("_Named")
+
+_AEROSOL_PARTS = {"extinction": "profile", "spectrum": "spectrum"}
 _HIGH_ENOUGH = 1e-5  # of the surface pressure; about 380 km on Titan
 
 
@@ -45,25 +49,36 @@ def builtin_cia(pair: str) -> CiaTable:
     return read_table(pair)
 
 
-def read_cia(cia: Tables) -> dict[str, CiaTable]:
-    """By pair. A file of several pairs, such as a NEMESIS .tab, is there for those that Titan has."""
+def by_name(items: Iterable[_Named], name: str) -> dict[str, _Named]:
+    """By one of their attributes. Of two with one name the later is used, and the user is told."""
+    found: dict[str, _Named] = {}
+    for item in items:
+        if (key := getattr(item, name)) in found:
+            used = getattr(item, "label", "the last line list")
+            warnings.warn(f"{key} is given twice; {used} is used.", DataWarning, stacklevel=4)
+        found[key] = item
+    return found
+
+
+def wanted_pairs(tables: Sequence[CiaTable], air: Atmosphere, source: object) -> list[CiaTable]:
+    """A file of several pairs, such as a NEMESIS .tab, is there for those that the body has."""
+    if len(tables) == 1:
+        return list(tables)
+    usual, gases = air.body.pairs, air.composition.keys()
+    wanted = [table for table in tables if (table.pair in usual if usual else gases >= set(table.gases))]
+    if unused := sorted({table.pair for table in tables} - {table.pair for table in wanted}):
+        remedy = "To use one, give it as a table by itself." if usual else "The atmosphere lacks their gases."
+        warnings.warn(f"{source}: {', '.join(unused)} left out. {remedy}", DataWarning, stacklevel=4)
+    return wanted
+
+
+def read_cia(cia: Tables, air: Atmosphere) -> dict[str, CiaTable]:
     from ciagen.formats.cia.files import read_tables
 
-    tables = {}
+    tables: list[CiaTable] = []
     for source in _listed(() if cia is None else cia, "cia takes tables or files", CiaTable):
-        found = [source] if isinstance(source, CiaTable) else read_tables(source)
-        if len(found) > 1:
-            if unused := sorted({table.pair for table in found} - set(TITAN_PAIRS)):
-                message = f"{source}: {', '.join(unused)} left out. To use one, give it as a table by itself."
-                warnings.warn(message, DataWarning, stacklevel=3)
-            found = [table for table in found if table.pair in TITAN_PAIRS]
-        for table in found:
-            if table.pair in tables:
-                warnings.warn(
-                    f"{table.pair} is given twice; {table.label} is used.", DataWarning, stacklevel=3
-                )
-            tables[table.pair] = table
-    return tables
+        tables += [source] if isinstance(source, CiaTable) else wanted_pairs(read_tables(source), air, source)
+    return by_name(tables, "pair")
 
 
 def choose_atmosphere(atmosphere: Atmosphere | PathLike) -> Atmosphere:
@@ -90,11 +105,11 @@ def _extended(air: Atmosphere, donor: Atmosphere) -> Atmosphere:
     return own.replace(temperature=np.r_[air.temperature, joint.temperature[2:] + offset])
 
 
-def completed(
-    air: Atmosphere, donor: Atmosphere, tables: Mapping[str, CiaTable], lines: Mapping[str, LineList]
-) -> Atmosphere:
+def completed(air: Atmosphere, donor: Atmosphere, needed: Collection[str]) -> Atmosphere:
+    """With the heights and the absorbing gases that it lacks taken from another of the same body."""
+    if air is donor:
+        return air
     air = _extended(air, donor)
-    needed = {*lines, *(gas for table in tables.values() for gas in table.gases)}
     missing = [gas for gas in donor.mole_fractions if gas in needed and gas not in air.composition]
     if not missing:
         return air
@@ -112,38 +127,88 @@ def completed(
     return air.with_gases({gas: borrowed[gas] for gas in missing})
 
 
-def choose_lines(current: Mapping[str, LineList], lines: Lines) -> dict[str, LineList]:
+def choose_lines(current: Mapping[str, LineList], lines: Lines, body: Body) -> dict[str, LineList]:
     if lines is False:
         return {}
-    chosen = dict(current) or {gas: builtin_lines(gas) for gas in BUILTIN_GASES}
-    for source in [] if lines is True else _listed(lines, "lines takes True, False or files", LineList):
-        found = [source] if isinstance(source, LineList) else read_line_lists(source)
-        chosen |= {each.gas: each for each in found}
-    return chosen
+    chosen = dict(current) or {gas: builtin_lines(gas) for gas in BUILTIN_GASES if body.lines}
+    if lines is True:
+        return chosen
+    from titanrt.formats.opacities.hitran import with_line_files
+
+    sources = _listed(lines, "lines takes True, False or files", LineList)
+    chosen = with_line_files(chosen, [each for each in sources if not isinstance(each, LineList)])
+    return chosen | by_name((each for each in sources if isinstance(each, LineList)), "gas")
 
 
-def choose_aerosols(current: Mapping[str, Aerosol], **choices: Particles | None) -> dict[str, Aerosol]:
+def choose_aerosols(
+    current: Mapping[str, Aerosol], body: Body, **choices: Particles | None
+) -> dict[str, Aerosol]:
     chosen = dict(current)
     for name, choice in choices.items():
         if choice is False:
             chosen.pop(name, None)
         elif isinstance(choice, Aerosol):
             chosen[name] = choice
+        elif choice is True:
+            if name in body.aerosols and name not in chosen:
+                chosen[name] = getattr(Aerosol, name)()
         elif choice is not None:
-            aerosol = chosen.get(name) or getattr(Aerosol, name)()
-            for path in (
-                [] if choice is True else _listed(choice, f"{name} takes True, False, an Aerosol or files")
-            ):
-                aerosol = aerosol.with_table(path)
-            chosen[name] = aerosol
+            paths = _listed(choice, f"{name} takes True, False, an Aerosol or files")
+            borrowed = name not in body.aerosols and name not in chosen
+            chosen[name] = _with_tables(chosen.get(name) or getattr(Aerosol, name)(), name, paths, borrowed)
     return chosen
 
 
-def with_gases(air: Atmosphere, gases: Gases | None) -> Atmosphere:
+def _with_tables(aerosol: Aerosol, name: str, paths: Sequence[PathLike], borrowed: bool) -> Aerosol:
+    from titanrt.formats.opacities.tables import read_aerosol_table
+
+    givers: dict[str, PathLike] = {}
+    for path in paths:
+        changes = read_aerosol_table(path)
+        for part in (part for field, part in _AEROSOL_PARTS.items() if field in changes):
+            if part in givers:
+                raise InputError(
+                    f"{givers[part]} and {path} both give the {name}'s {part}. Keep one of them."
+                )
+            givers[part] = path
+        aerosol = aerosol.with_changes(changes, path)
+    for part in (part for part in _AEROSOL_PARTS.values() if borrowed and part not in givers):
+        warnings.warn(f"no table gives the {name}'s {part}, so Titan's is used.", DataWarning, stacklevel=4)
+    return aerosol
+
+
+def with_gases(air: Atmosphere, gases: Gases | None, absorbing: Collection[str]) -> Atmosphere:
     if gases is None:
         return air
     if isinstance(gases, Mapping):
-        return air.with_gases(gases)
-    from titanrt.formats.opacities.tables import read_gas_profiles
+        from titanrt.formats.gases import check_fraction
 
-    return air.with_gases(read_gas_profiles(gases, air, {*BUILTIN_GASES, "H2", *air.mole_fractions}))
+        changed = air.with_gases(gases)
+        for gas in map(canonical_gas, gases):
+            check_fraction(gas, changed.mole_fractions[gas], changed)
+    else:
+        from titanrt.formats.opacities.tables import read_gas_profiles
+
+        gases = read_gas_profiles(gases, air, {*BUILTIN_GASES, "H2", *air.mole_fractions, *absorbing})
+        changed = air.with_gases(gases)
+    if idle := [gas for gas in map(canonical_gas, gases) if gas not in absorbing]:
+        message = f"there are no lines or CIA tables of {', '.join(idle)}: only the mean mass changes."
+        warnings.warn(message, DataWarning, stacklevel=3)
+    return changed
+
+
+def listed_absorbers(absorbers: Absorber | Iterable[Absorber]) -> tuple[Absorber, ...]:
+    listed = tuple(absorbers) if isinstance(absorbers, Iterable) else (absorbers,)
+    for each in listed:
+        if not (isinstance(each, Absorber) and hasattr(each, "name")):
+            raise InputError(
+                f"absorbers takes instances of a subclass of Absorber that has a name, not {each!r}."
+            )
+    return listed
+
+
+def absorbing_gases(
+    tables: Mapping[str, CiaTable], lines: Mapping[str, LineList], absorbers: Iterable[Absorber]
+) -> set[str]:
+    pairs = (gas for table in tables.values() for gas in table.gases)
+    return {*lines, *pairs, *(gas for each in absorbers for gas in each.densities)}

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from ciagen.common.arrays import Array
 from ciagen.common.errors import InputError
 from ciagen.common.files import PathLike, version
+from ciagen.common.units import band_in_wavenumbers, in_units
 from ciagen.table import CiaTable
 from titanrt.formats.spectra.dataset import ray_variables
 from titanrt.model.operator.forward import Operator
@@ -35,6 +36,10 @@ def requested_channels(
     wavenumber: ArrayLike | None,
     line_shape: LineShape | PathLike,
 ) -> list[Channels]:
+    emission_angle = in_units(emission_angle, "deg", "emission_angle")
+    tangent_altitude = in_units(tangent_altitude, "km", "tangent_altitude")
+    resolution = in_units(resolution, "cm-1", "resolution", width=True)
+    band, wavenumber = band_in_wavenumbers(band), in_units(wavenumber, "cm-1", "wavenumber")
     chosen = [View.slant(angle) for angle in np.ravel(() if emission_angle is None else emission_angle)]
     chosen += [View.limb(z) for z in np.ravel(() if tangent_altitude is None else tangent_altitude)]
     chosen += [views] if isinstance(views, View) else views
@@ -85,7 +90,7 @@ def spectrum_dataset(operator: Operator, tables: Iterable[CiaTable]) -> xr.Datas
             {"units": "1", "long_name": "vertical optical depth"},
         ),
     }
-    if any(len(view.rays) > 1 for view in views):
+    if any(len(view.rays) > 1 or view.total_weight != 1 for view in views):
         variables |= ray_variables(views)
     coords = {
         "wavenumber": ("wavenumber", first.wavenumber, {"units": "cm-1"}),

@@ -15,7 +15,9 @@ from numpy.typing import ArrayLike
 from ciagen.common.arrays import Array
 from ciagen.common.errors import InputError, unknown_name
 from ciagen.common.files import PathLike
+from ciagen.common.units import in_units
 from titanrt.observation.geometry import FWHM_PER_SIGMA, View
+from titanrt.parameters import POINTING, SHIFT, Parameter, normal
 from titanrt.services import service
 
 if TYPE_CHECKING:
@@ -25,24 +27,83 @@ MAX_CHANNELS = 1_000_000
 MAX_WAVENUMBER = 10_000.0  # cm-1
 MAX_WEIGHTS = 200_000_000  # entries of one convolution matrix
 
+# Their priors are assumed.
+WAVENUMBER_SHIFT = Parameter(
+    SHIFT,
+    "stated less true wavenumber of the channels",
+    "cm-1",
+    value=0.0,
+    bounds=(-2.0, 2.0),
+    prior=normal(0.25),
+    derivative="operator",
+    optional=True,
+)
+LIMB_POINTING = Parameter(
+    POINTING,
+    "true less stated tangent altitude of the limb views",
+    "km",
+    value=0.0,
+    bounds=(-math.inf, math.inf),
+    prior=normal(10.0),
+    derivative="operator",
+    optional=True,
+    plausible=(-300.0, 300.0),
+)
+
 
 @dataclass(frozen=True, eq=False)
 class LineShape:
-    """A channel's response to light at an offset from its centre, with offsets in units of the FWHM."""
+    """A channel's response to light at an offset from its centre. `tabulated` and `read` make your own.
+
+    Parameters
+    ----------
+    name : str
+        What results call it.
+    response : callable
+        From an array of offsets, in units of the FWHM, to the response, which is 1 at its peak.
+    extent : float
+        The offset, in FWHM, beyond which the response is zero.
+    corners : tuple of float, default none
+        The offsets, in FWHM, at which it has a step or a kink.
+    detail : float, default 1
+        The width of its finest smooth feature, in FWHM.
+    fwhm : float, optional
+        In cm-1. Only a table has a width of its own.
+    """
 
     name: str
     response: Callable[[Array], Array]
-    extent: float  # beyond this offset the response is zero
-    corners: tuple[float, ...] = ()  # offsets at which it has a step or a kink
-    detail: float = 1.0  # the width of its finest smooth feature
-    fwhm: float | None = None  # cm-1; only a table has a width of its own
+    extent: float
+    corners: tuple[float, ...] = ()
+    detail: float = 1.0
+    fwhm: float | None = None
 
     @classmethod
     def tabulated(cls, offset: ArrayLike, response: ArrayLike) -> LineShape:
-        """From responses at offsets (light minus channel centre) in cm-1. Negative lobes are kept.
+        """A line shape from a table of responses. Negative lobes are kept.
 
         The table is stretched if it is used at a resolution other than its own ``fwhm``.
+
+        Parameters
+        ----------
+        offset : array
+            The wavenumber of the light less the channel's centre, in cm-1.
+        response : array
+            At each offset, in any unit.
+
+        Returns
+        -------
+        LineShape
+
+        Examples
+        --------
+        >>> LineShape.tabulated([-2, 0, 2], [0, 1, 0]).fwhm
+        2.0
         """
+        offset, response = (
+            in_units(offset, "cm-1", "offset", width=True),
+            getattr(response, "magnitude", response),
+        )
         x, y = np.asarray(offset, dtype=float), np.asarray(response, dtype=float)
         if x.ndim != 1 or x.shape != y.shape or x.size < 3 or not np.isfinite([x, y]).all():
             raise InputError("a line shape needs three or more offsets, each with a finite response.")
@@ -64,7 +125,17 @@ class LineShape:
 
     @classmethod
     def read(cls, path: PathLike) -> LineShape:
-        """From a text table with the columns ``offset`` (cm-1) and ``response``."""
+        """A line shape from a file, as `tabulated` makes it.
+
+        Parameters
+        ----------
+        path : path
+            A text table with the columns ``offset`` (cm-1) and ``response``.
+
+        Returns
+        -------
+        LineShape
+        """
         columns = service("read_line_shape")(path)
         try:
             return cls.tabulated(*columns)
@@ -72,13 +143,41 @@ class LineShape:
             raise InputError(str(error), path) from None
 
     def profile(self, offset: ArrayLike, fwhm: float) -> Array:
-        """The response, 1 at its peak, at offsets in cm-1."""
+        """The response at one resolution.
+
+        Parameters
+        ----------
+        offset : array
+            From the channel's centre, in cm-1.
+        fwhm : float
+            In cm-1.
+
+        Returns
+        -------
+        array
+            The response, 1 at its peak.
+        """
+        offset, fwhm = (
+            in_units(offset, "cm-1", "offset", width=True),
+            in_units(fwhm, "cm-1", "fwhm", width=True),
+        )
         x = np.asarray(offset, dtype=float) / fwhm
         return np.where(np.abs(x) <= self.extent, self.response(x), 0.0)
 
     def reach(self, fwhm: float) -> float:
-        """The offset in cm-1 beyond which the response is zero."""
-        return self.extent * fwhm
+        """How far the response extends at one resolution.
+
+        Parameters
+        ----------
+        fwhm : float
+            In cm-1.
+
+        Returns
+        -------
+        float
+            The offset in cm-1 beyond which the response is zero.
+        """
+        return self.extent * in_units(fwhm, "cm-1", "fwhm", width=True)
 
 
 def _hamming_lobes(u: Array) -> Array:
@@ -93,10 +192,11 @@ def _faded(lobes: Callable[[Array], Array], width: float, extent: float, x: Arra
 
 
 def _interferometer(name: str, lobes: Callable[[Array], Array], extent: float) -> LineShape:
-    from scipy.optimize import brentq
-
-    width = 2 * brentq(lambda u: lobes(u) - 0.5, 0, 1.5)
-    return LineShape(name, partial(_faded, lobes, width, extent), extent)
+    half = np.array([0.0, 1.5])
+    for _ in range(6):  # Ever finer brackets; importing a root finder would take far longer.
+        grid = np.linspace(*half, 201)
+        half = grid[np.argmax(lobes(grid) < 0.5) - 1 :][:2]
+    return LineShape(name, partial(_faded, lobes, float(half.sum()), extent), extent)
 
 
 def _interpolated(offsets: Array, responses: Array, x: Array) -> Array:
@@ -141,7 +241,24 @@ def line_shape(shape: LineShape | PathLike) -> LineShape:
 
 @dataclass(frozen=True, eq=False)
 class Channels:
-    """One spectrum's view, and its channels' centres and FWHM in cm-1. A FWHM of 0 is monochromatic."""
+    """What one spectrum samples, for `Model.operator`.
+
+    Parameters
+    ----------
+    view : View
+        Its lines of sight.
+    wavenumber : array
+        The centres of its channels, in cm-1.
+    resolution : float
+        Their FWHM, in cm-1. 0 is monochromatic.
+    line_shape : str, path or LineShape, default "hamming"
+        Or ``"boxcar"``, ``"triangle"``, ``"gaussian"``, ``"sinc"``, or a table.
+
+    Examples
+    --------
+    >>> Channels(View.slant(13), [100, 200], 15.5).band
+    (38.0, 262.0)
+    """
 
     view: View
     wavenumber: Array
@@ -151,7 +268,8 @@ class Channels:
     def __post_init__(self) -> None:
         if not isinstance(self.view, View):
             raise InputError(f"{self.view!r} is not a View. Make one with View.slant or View.limb.")
-        wavenumber = np.array(self.wavenumber, dtype=float, ndmin=1)
+        wavenumber = np.array(in_units(self.wavenumber, "cm-1", "wavenumber"), dtype=float, ndmin=1)
+        object.__setattr__(self, "resolution", in_units(self.resolution, "cm-1", "resolution", width=True))
         if wavenumber.ndim != 1 or not 0 < wavenumber.size <= MAX_CHANNELS:
             raise InputError(f"a spectrum needs a list of 1 to {MAX_CHANNELS:,} wavenumbers.")
         if not ((wavenumber > 0) & (wavenumber <= MAX_WAVENUMBER)).all():
@@ -167,24 +285,38 @@ class Channels:
 
     @property
     def shape(self) -> LineShape:
+        """The line shape as an object."""
         return line_shape(self.line_shape)
 
     @property
     def band(self) -> tuple[float, float]:
-        """The wavenumbers that the channels respond to."""
+        """The lowest and highest wavenumber, in cm-1, that the channels respond to."""
         reach = self.shape.reach(self.resolution)
         return max(float(self.wavenumber.min()) - reach, 0.0), float(self.wavenumber.max()) + reach
 
     @property
     def corners(self) -> Array:
-        """The wavenumbers at which some channel's response has a step or a kink."""
+        """The wavenumbers, in cm-1, at which some channel's response has a step or a kink."""
         return np.abs(np.add.outer(self.wavenumber, self.resolution * np.array(self.shape.corners)).ravel())
 
-    def weights(self, nodes: Array, widths: Array) -> csr_array:
-        """The matrix from radiance at ascending quadrature nodes to the channels. Each row sums to 1."""
+    def weights(self, nodes: Array, widths: Array, shift: float = 0.0) -> csr_array:
+        """The matrix from radiance at the nodes of a quadrature to the channels.
+
+        Parameters
+        ----------
+        nodes, widths : array
+            The ascending nodes and their weights, in cm-1.
+        shift : float, default 0
+            The channels' stated wavenumber less their true one, in cm-1.
+
+        Returns
+        -------
+        sparse array
+            On (channel, node). Each row sums to 1.
+        """
         from scipy.sparse import csr_array
 
-        centres, reach = self.wavenumber, self.shape.reach(self.resolution)
+        centres, reach = self.wavenumber - shift, self.shape.reach(self.resolution)
         starts = np.searchsorted(nodes, centres - reach, side="left")
         counts = np.searchsorted(nodes, centres + reach, side="right") - starts
         bounds = np.r_[0, np.cumsum(counts)]

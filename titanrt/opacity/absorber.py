@@ -2,16 +2,21 @@
 
 from __future__ import annotations
 
-from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import constants
 
 from ciagen.common.arrays import Array
+from ciagen.common.errors import InputError
 from ciagen.table import LOSCHMIDT
-from titanrt.transfer.inputs import ROW_STEP, Table
+from titanrt.atmosphere.profiles import Atmosphere
+from titanrt.parameters import Parameter
+from titanrt.transfer.inputs import ONE_ROW, ROW_STEP, Table
+
+Values = Mapping[str, Any]
 
 AIR = "air"
 CM_PER_KM = 1e5
@@ -45,20 +50,105 @@ class Conditions:
         return range(int(np.log(coldest) // ROW_STEP) - 2, int(np.log(warmest) // ROW_STEP) + 4)
 
 
-class Absorber(ABC):
-    """Extinction per km is the product of factors, densities in amagat, a profile and a table.
+class Absorber:
+    """Anything that absorbs. Subclass it, and pass an instance as ``Model.titan(absorbers=[...])``.
 
-    Several absorbers may share a name, as the parts of one pair do.
+    Extinction in km-1 is the product of its scale parameters, its densities in amagat, `vertical` and
+    `spectrum`. One that depends on temperature overrides `table` in place of `spectrum`.
+
+    Attributes
+    ----------
+    name : str
+        Its name among the optical depths. Several may share one, as the parts of a pair do.
+    densities : tuple of str, default ("air",)
+        One or two gases, or ``"air"`` for all of them.
+    parameters : tuple of Parameter, default none
+        What it declares. At most two may be scales.
+
+    Examples
+    --------
+    >>> class Grey(Absorber):
+    ...     name = "grey"
+    ...     parameters = (Parameter("grey", "extinction at 1 amagat", "km-1", value=1e-4),)
+    ...
+    ...     def spectrum(self, wavenumber, values):
+    ...         return np.ones(wavenumber.size)
     """
 
     name: str
-    factors: tuple[Factor, ...] = ()
-    densities: tuple[str, ...]  # one or two gases, or AIR
-    profile: Array | float = 1.0
+    densities: tuple[str, ...] = (AIR,)
+    parameters: tuple[Parameter, ...] = ()
 
-    @abstractmethod
+    @property
+    def factors(self) -> tuple[Factor, ...]:
+        """The linear functions of parameters that multiply it; by default, each scale itself."""
+        return tuple(Factor(each.name) for each in self.parameters if each.derivative == "scale")
+
+    @property
+    def source(self) -> object:
+        """The unchanging object that its table comes from. Models that share it share prepared tables."""
+        return self
+
+    def vertical(self, air: Atmosphere, values: Values) -> Array:
+        """Its mixing ratio against height, in any unit; by default 1 everywhere.
+
+        Parameters
+        ----------
+        air : Atmosphere
+            The model's, on fine levels. The result stays fixed in pressure when temperatures are varied.
+        values : mapping
+            Its parameters of the kind ``"vertical"``: numbers, or for many states columns of shape (n, 1).
+
+        Returns
+        -------
+        array
+            Not negative, with the levels of ``air`` as its last axis.
+        """
+        return np.ones(air.pressure.size)
+
+    def vertical_slopes(self, air: Atmosphere, values: Values) -> Mapping[str, Array]:
+        """The derivatives of `vertical`, for the same arguments, by the name of each parameter."""
+        return {}
+
+    def spectrum(self, wavenumber: Array, values: Values) -> Array:
+        """Its coefficient against wavenumber.
+
+        Parameters
+        ----------
+        wavenumber : array
+            In cm-1.
+        values : mapping
+            Its parameters of the kind ``"spectrum"``, as numbers.
+
+        Returns
+        -------
+        array
+            Not negative, in km-1 for each amagat of its densities, of the shape of ``wavenumber``.
+        """
+        raise InputError(f"the absorber {self.name!r} needs a method spectrum(wavenumber, values).")
+
+    def spectrum_slopes(self, wavenumber: Array, values: Values) -> Mapping[str, Array]:
+        """The derivatives of `spectrum`, for the same arguments, by the name of each parameter."""
+        return {}
+
+    def slope_of(self, slopes: Mapping[str, Array], name: str) -> Array:
+        """One parameter's entry in what `vertical_slopes` or `spectrum_slopes` returned."""
+        if name not in slopes:
+            kind = next(each.derivative for each in self.parameters if each.name == name)
+            raise InputError(
+                f"the absorber {self.name!r} gives no derivative by {name}. Add it to {kind}_slopes."
+            )
+        return slopes[name]
+
     def table(self, wavenumber: Array, conditions: Conditions) -> Table:
-        """Coefficients at ascending wavenumbers."""
+        """Its coefficients at ascending wavenumbers in cm-1, for every temperature within ``conditions``."""
+        defaults = {each.name: each.value for each in self.parameters if each.derivative == "spectrum"}
+        values = np.asarray(self.spectrum(wavenumber, defaults), dtype=float)
+        if values.shape != wavenumber.shape or not (np.isfinite(values) & (values >= 0)).all():
+            raise InputError(
+                f"the spectrum of {self.name!r} needs a finite value, 0 or more, at each wavenumber."
+            )
+        return Table(ONE_ROW, values[None, None], values > 0)
 
-    def check_coverage(self, wavenumber: Array, temperature: Array) -> None:  # noqa: B027
-        """Warn if there are no data for some of these wavenumbers."""
+    def check_coverage(self, wavenumber: Array, temperature: Array) -> None:
+        """Warn if there are no data for some of these wavenumbers (cm-1) or temperatures (K)."""

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import math
 import warnings
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cache
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,23 +15,45 @@ from numpy.typing import ArrayLike
 from ciagen.common.arrays import Array
 from ciagen.common.errors import DataWarning, InputError
 from ciagen.common.files import PathLike, data_path
+from ciagen.common.numerics.splines import monotone_cubic
+from ciagen.common.units import in_units
 from titanrt.atmosphere.column import Column
 from titanrt.atmosphere.profiles import Atmosphere
 from titanrt.observation.geometry import FWHM_PER_SIGMA
-from titanrt.opacity.absorber import AIR, Absorber, Conditions, Factor, amagat
+from titanrt.opacity.absorber import Absorber, Values, amagat
+from titanrt.parameters import Derivative, Parameter, log_profile, lognormal, normal
 from titanrt.services import service
-from titanrt.transfer.inputs import ONE_ROW, Table
 
 _ALTITUDES = np.arange(0, 1000.25, 0.25)  # km
 _NEGLIGIBLE_EDGE = 0.01  # of the peak
+_BAND_REACH = 3.0  # FWHM
+_GAUSSIAN_AREA = math.sqrt(2 * math.pi) / FWHM_PER_SIGMA  # for a peak and a FWHM of 1
 
 
 @dataclass(frozen=True, eq=False)
 class Aerosol:
-    """Extinction in km-1 against altitude in km, times a spectrum that is 1 at ``reference`` cm-1.
+    """Absorbing particles: a profile of extinction, times a spectrum.
 
     Both are linear between entries. There are no particles beyond the listed altitudes, and the spectrum
     keeps its end values. Particles absorb and emit; they are far too small to scatter at these wavelengths.
+
+    Parameters
+    ----------
+    altitude : array
+        In km above the surface.
+    extinction : array
+        In km-1, at each altitude and at the reference wavenumber.
+    wavenumber : array
+        In cm-1.
+    spectrum : array
+        Extinction at each wavenumber, in any unit. It is scaled to 1 at the reference.
+    reference : float
+        The reference wavenumber, in cm-1.
+
+    Examples
+    --------
+    >>> Aerosol([0, 100], [1e-4, 0], [0, 1000], [0, 1], reference=500).optical_depth
+    0.005
     """
 
     altitude: Array
@@ -36,8 +61,15 @@ class Aerosol:
     wavenumber: Array
     spectrum: Array
     reference: float
+    # What `cloud` made the profile and the band from, which a model can then vary. `replace` forgets them.
+    _layer: tuple[float, float] | None = field(default=None, init=False, repr=False)
+    _band: tuple[float, float] | None = field(default=None, init=False, repr=False)
 
     def __post_init__(self) -> None:
+        units = {"altitude": "km", "extinction": "km-1", "wavenumber": "cm-1", "reference": "cm-1"}
+        for name, unit in units.items():
+            object.__setattr__(self, name, in_units(getattr(self, name), unit, name))
+        object.__setattr__(self, "spectrum", getattr(self.spectrum, "magnitude", self.spectrum))
         for axis, name in (("altitude", "extinction"), ("wavenumber", "spectrum")):
             x, y = np.asarray(getattr(self, axis), dtype=float), np.asarray(getattr(self, name), dtype=float)
             if x.ndim != 1 or x.size < 2 or x.shape != y.shape or not np.isfinite([x, y]).all():
@@ -56,10 +88,19 @@ class Aerosol:
 
     @classmethod
     def haze(cls, optical_depth: float = 0.006) -> Aerosol:
-        """Titan's main haze, with this vertical optical depth at 500 cm-1.
+        """Titan's main haze.
 
         The profile follows Doose et al. 2016 (taken at second hand): the optical depth above z goes as
         1 / (6 + exp(z / 45 km)) down to 55 km, below which extinction is 1.35 times its value there.
+
+        Parameters
+        ----------
+        optical_depth : float, default 0.006
+            Vertical, at 500 cm-1.
+
+        Returns
+        -------
+        Aerosol
         """
         altitude = np.insert(_ALTITUDES, np.searchsorted(_ALTITUDES, 55.0), 55.0 - 1e-6)
         growth = np.exp(np.maximum(altitude, 55.0) / 45.0)
@@ -75,16 +116,35 @@ class Aerosol:
         centre: float = 160.0,
         width: float = 70.0,
     ) -> Aerosol:
-        """A nitrile ice cloud: a Gaussian layer (km) with a Gaussian band (cm-1). Widths are FWHM.
+        """A nitrile ice cloud: a Gaussian layer with a Gaussian band. Every default is an assumption.
 
-        The optical depth is vertical, at the band's centre. Every default is an assumption.
+        A model can vary the last four, as ``cloud_altitude`` and so on.
+
+        Parameters
+        ----------
+        optical_depth : float, default 0.002
+            Vertical, at the band's centre.
+        altitude : float, default 90
+            Of the layer's peak, in km.
+        thickness : float, default 35
+            The layer's FWHM, in km.
+        centre : float, default 160
+            Of the band, in cm-1.
+        width : float, default 70
+            The band's FWHM, in cm-1.
+
+        Returns
+        -------
+        Aerosol
         """
+        altitude, thickness = in_units(altitude, "km", "altitude"), in_units(thickness, "km", "thickness")
+        centre, width = in_units(centre, "cm-1", "centre"), in_units(width, "cm-1", "width", width=True)
         if not (thickness >= 1 and width > 0 and centre > 0 and 0 <= altitude <= _ALTITUDES[-1]):
             raise InputError("a cloud needs a positive centre and width, and to be 1 km thick at 0-1000 km.")
-        offsets = np.linspace(-3, 3, 601)
-        band = _gaussian(offsets) * (np.abs(offsets) < 3)
+        offsets = np.linspace(-_BAND_REACH, _BAND_REACH, 601)
         extinction = _scaled(_ALTITUDES, _gaussian((_ALTITUDES - altitude) / thickness), optical_depth)
-        return cls(_ALTITUDES, extinction, centre + width * offsets, band, reference=centre)
+        cloud = cls(_ALTITUDES, extinction, centre + width * offsets, _band(offsets), reference=centre)
+        return cloud._made_from((altitude, thickness), (centre, width))
 
     @property
     def optical_depth(self) -> float:
@@ -92,41 +152,117 @@ class Aerosol:
         return float(np.trapezoid(self.extinction, self.altitude))
 
     def with_table(self, path: PathLike) -> Aerosol:
-        """A copy whose profile or spectrum, whichever the file holds, comes from that text table."""
-        changes = service("read_aerosol")(path)
+        """A copy whose profile or spectrum, whichever the file holds, comes from a text table.
+
+        Parameters
+        ----------
+        path : path
+            A table of ``altitude`` and ``extinction``, or of ``wavenumber`` or ``wavelength`` with
+            ``extinction`` or with ``n`` and ``k``.
+
+        Returns
+        -------
+        Aerosol
+        """
+        return self.with_changes(service("read_aerosol")(path), path)
+
+    def with_changes(self, changes: Mapping[str, Any], path: PathLike) -> Aerosol:
+        """As `with_table`, for the fields that were already read from ``path``."""
         try:
-            return replace(self, **changes)
+            changed = replace(self, **changes)
         except InputError as error:
             raise InputError(str(error), path) from None
+        return changed._made_from(
+            None if "extinction" in changes else self._layer, None if "spectrum" in changes else self._band
+        )
+
+    def _made_from(self, layer: tuple[float, float] | None, band: tuple[float, float] | None) -> Aerosol:
+        object.__setattr__(self, "_layer", layer)
+        object.__setattr__(self, "_band", band)
+        return self
 
 
 class AerosolAbsorber(Absorber):
     """Particles ride with the air: their mixing ratio at each pressure is fixed in the model's atmosphere."""
 
-    densities = (AIR,)
-
     def __init__(self, name: str, aerosol: Aerosol, column: Column) -> None:
-        self.name, self.aerosol, self.factors = name, aerosol, (Factor(name),)
-        fine = column.samples
-        height = -np.log(fine.pressure)
-
-        def per_amagat(air: Atmosphere) -> Array:
-            from scipy.interpolate import CubicSpline
-
-            altitude = np.maximum(CubicSpline(height, fine.altitude)(-np.log(air.pressure)), 0)
-            extinction = np.interp(altitude, aerosol.altitude, aerosol.extinction, 0, 0)
-            return extinction / amagat(air.pressure, air.temperature)
-
-        self.profile = column.average(per_amagat)
+        self.name, self.aerosol, self._depth = name, aerosol, aerosol.optical_depth
+        scale = Parameter(name, f"scale on the {name}", plausible=(0, 1e4))
+        self.parameters = (column.source.body.adapted(scale), log_profile(name), *self._shape_parameters())
         low, high = aerosol.altitude[[0, -1]]
         abrupt = aerosol.extinction[[0, -1]] > _NEGLIGIBLE_EDGE * aerosol.extinction.max()
-        if (abrupt & [low > 0, high < fine.altitude[-1]]).any():
+        if (abrupt & [low > 0, high < column.samples.altitude[-1]]).any():
             message = f"the {name} profile covers only {low:g}-{high:g} km. It is taken as zero elsewhere."
             warnings.warn(message, DataWarning, stacklevel=2)
 
-    def table(self, wavenumber: Array, conditions: Conditions) -> Table:
-        values = np.interp(wavenumber, self.aerosol.wavenumber, self.aerosol.spectrum)
-        return Table(ONE_ROW, values[None, None], values > 0)
+    def _shape_parameters(self) -> Iterator[Parameter]:
+        """Their priors are assumed. The optical depth at the band's centre stays as it is."""
+
+        def declared(what: str, description: str, unit: str, value: float, **more: Any) -> Parameter:
+            kind: Derivative = "vertical" if unit == "km" else "spectrum"
+            text = description.format(self.name)
+            return Parameter(f"{self.name}_{what}", text, unit, value, derivative=kind, optional=True, **more)
+
+        if self.aerosol._layer:
+            altitude, thickness = self.aerosol._layer
+            yield declared(
+                "altitude", "altitude of the {}", "km", altitude, bounds=(0, 1000), prior=normal(15)
+            )
+            yield declared(
+                "thickness",
+                "FWHM of the {} layer",
+                "km",
+                thickness,
+                bounds=(1, math.inf),
+                prior=lognormal(1.5),
+            )
+        if self.aerosol._band:
+            centre, width = self.aerosol._band
+            yield declared("centre", "centre of the {} band", "cm-1", centre, prior=normal(15))
+            yield declared(
+                "width",
+                "FWHM of the {} band",
+                "cm-1",
+                width,
+                bounds=(min(1, width), math.inf),
+                prior=lognormal(1.5),
+            )
+
+    @property
+    def source(self) -> object:
+        return self.aerosol
+
+    def extinction(self, altitude: Array, values: Values) -> Array:
+        """In km-1, at the reference wavenumber."""
+        if not self.aerosol._layer:
+            return np.interp(altitude, self.aerosol.altitude, self.aerosol.extinction, 0, 0)
+        peak, thickness = values[f"{self.name}_altitude"], values[f"{self.name}_thickness"]
+        area = thickness * _GAUSSIAN_AREA * _share_above_ground(peak / thickness)
+        return _gaussian((altitude - peak) / thickness) * (self._depth / area)
+
+    def vertical(self, air: Atmosphere, values: Values) -> Array:
+        return self.extinction(air.altitude, values) / amagat(air.pressure, air.temperature)
+
+    def vertical_slopes(self, air: Atmosphere, values: Values) -> dict[str, Array]:
+        peak, thickness = values[f"{self.name}_altitude"], values[f"{self.name}_thickness"]
+        offset, clearance = (air.altitude - peak) / thickness, peak / thickness
+        emerging = _gaussian(clearance) / (_GAUSSIAN_AREA * _share_above_ground(clearance))
+        profile = self.vertical(air, values) / thickness
+        return {
+            f"{self.name}_altitude": profile * (FWHM_PER_SIGMA**2 * offset - emerging),
+            f"{self.name}_thickness": profile * ((FWHM_PER_SIGMA * offset) ** 2 - 1 + emerging * clearance),
+        }
+
+    def spectrum(self, wavenumber: Array, values: Values) -> Array:
+        if not self.aerosol._band:
+            return np.interp(wavenumber, self.aerosol.wavenumber, self.aerosol.spectrum)
+        return _band((wavenumber - values[f"{self.name}_centre"]) / values[f"{self.name}_width"])
+
+    def spectrum_slopes(self, wavenumber: Array, values: Values) -> dict[str, Array]:
+        width = values[f"{self.name}_width"]
+        offset = (wavenumber - values[f"{self.name}_centre"]) / width
+        by_centre = _band(offset) * offset * (FWHM_PER_SIGMA**2 / width)
+        return {f"{self.name}_centre": by_centre, f"{self.name}_width": by_centre * offset}
 
     def check_coverage(self, wavenumber: Array, temperature: Array) -> None:
         low, high = self.aerosol.wavenumber[[0, -1]]
@@ -145,14 +281,22 @@ def _gaussian(offset: Array) -> Array:
     return np.exp(-((offset * FWHM_PER_SIGMA) ** 2) / 2)
 
 
+def _band(offset: Array) -> Array:
+    return _gaussian(offset) * (np.abs(offset) < _BAND_REACH)
+
+
+def _share_above_ground(clearance: ArrayLike) -> Array:
+    """Of a Gaussian layer whose peak is this many FWHM up."""
+    return np.vectorize(math.erfc)(np.multiply(clearance, -FWHM_PER_SIGMA / math.sqrt(2))) / 2
+
+
 def _scaled(altitude: Array, shape: Array, optical_depth: float) -> Array:
+    optical_depth = in_units(optical_depth, "1", "optical_depth")
     return shape * (optical_depth / np.trapezoid(shape, altitude))
 
 
 @cache
 def _haze_spectrum() -> tuple[Array, Array]:
-    from scipy.interpolate import PchipInterpolator
-
     knots, values = np.loadtxt(data_path("titan", "haze.txt"), unpack=True)
     wavenumber = np.arange(0, knots[-1] + 0.5)
-    return wavenumber, PchipInterpolator(knots, values)(wavenumber)
+    return wavenumber, monotone_cubic(knots, values)(wavenumber)

@@ -2,19 +2,48 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 
 from ciagen.common.arrays import Array
-from ciagen.table import AMAGAT_SQUARED, CiaTable
+from ciagen.common.errors import DataWarning, InputError, unknown_name
+from ciagen.table import AMAGAT_SQUARED, CiaTable, canonical_pair
+from titanrt.atmosphere.bodies import TITAN
 from titanrt.opacity.absorber import CM_PER_KM, Absorber, Conditions, Factor
+from titanrt.parameters import Parameter, lognormal, uniform
 from titanrt.transfer.inputs import CUBIC_ROWS, ROW_STEP, Table
 
-TITAN_PAIRS = ("N2-N2", "CH4-N2", "CH4-CH4", "H2-N2")
-MIXED_PAIR = "CH4-N2"
+Correction = str | Mapping[str, str]
+
+TITAN_PAIRS = TITAN.pairs
+MIXED_PAIR, MIXED = "CH4-N2", "semi-empirical"
 MIX = {"c1": ("schofield", 0.35), "c2": ("frommhold", 0.65)}  # weights of Finenko et al. 2022
 PARA_FRACTION = "para_fraction"
+
+# The priors are assumed. A model, unlike a fit, takes a negative weight while the mix stays positive.
+_WEIGHTS = tuple(
+    Parameter(
+        name,
+        f"weight of the {component.capitalize()} spectrum of {MIXED_PAIR}",
+        value=weight,
+        prior=uniform(0, 1 if name == "c1" else 1.5),
+        free=name == "c1",
+        plausible=(-10, 10),
+    )
+    for name, (component, weight) in MIX.items()
+)
+_PARA_FRACTION = Parameter(
+    PARA_FRACTION,
+    "para fraction of H2, which is otherwise in equilibrium",
+    value=0.5,
+    bounds=(0, 1),
+    prior=uniform(0, 1),
+    optional=True,
+)
 
 
 @dataclass(eq=False)
@@ -23,10 +52,23 @@ class PairAbsorber(Absorber):
 
     data: CiaTable
     component: str
-    factors: tuple[Factor, ...]
+    weight: tuple[Factor, ...] = ()
 
     def __post_init__(self) -> None:
         self.name, self.densities = self.data.pair, self.data.gases
+        scale = Parameter(
+            self.name, f"scale on {self.name} absorption", prior=lognormal(1.5), plausible=(0, 100)
+        )
+        shares = _WEIGHTS if is_mixed(self.data) else (_PARA_FRACTION,) * has_spin_isomers(self.data)
+        self.parameters = (scale, *shares)
+
+    @property
+    def factors(self) -> tuple[Factor, ...]:
+        return Factor(self.name), *self.weight
+
+    @property
+    def source(self) -> object:
+        return self.data
 
     def table(self, wavenumber: Array, conditions: Conditions) -> Table:
         temperature = np.exp(ROW_STEP * np.array(conditions.rows))
@@ -47,17 +89,53 @@ def has_spin_isomers(table: CiaTable) -> bool:
 
 
 def pair_absorbers(table: CiaTable, para_fraction_given: bool) -> list[Absorber]:
-    scale = Factor(table.pair)
     if is_mixed(table):
-        return [PairAbsorber(table, name, (scale, Factor(weight))) for weight, (name, _) in MIX.items()]
+        return [PairAbsorber(table, name, (Factor(weight),)) for weight, (name, _) in MIX.items()]
     if para_fraction_given and has_spin_isomers(table):
         return [
-            PairAbsorber(table, "para", (scale, Factor(PARA_FRACTION))),
-            PairAbsorber(table, "ortho", (scale, Factor(PARA_FRACTION, 1.0, -1.0))),
+            PairAbsorber(table, "para", (Factor(PARA_FRACTION),)),
+            PairAbsorber(table, "ortho", (Factor(PARA_FRACTION, 1.0, -1.0),)),
         ]
-    return [PairAbsorber(table, table.default_component, (scale,))]
+    return [PairAbsorber(table, table.default_component)]
 
 
+def corrected(tables: Mapping[str, CiaTable], correction: Correction | None) -> dict[str, CiaTable]:
+    """The tables, each narrowed to the quantum correction that is asked of it."""
+    if correction is None:
+        return dict(tables)
+    if isinstance(correction, str):
+        name = correction.lower()
+        # Tables of trajectories have their corrections side by side; any other has made its choice.
+        offering = [
+            pair
+            for pair, table in tables.items()
+            if "schofield" in table.components or name in table.components
+        ]
+        wanted = {pair: name for pair in offering if name != MIXED or pair == MIXED_PAIR}
+        if not wanted:
+            raise InputError(f"no CIA table of this model has the correction {correction!r}. Leave it out.")
+        if MIXED_PAIR in tables.keys() - wanted.keys():
+            message = f"{tables[MIXED_PAIR].label} has no choice of corrections, and is used as it is."
+            warnings.warn(message, DataWarning, stacklevel=3)
+    else:
+        wanted = {canonical_pair(pair): name.lower() for pair, name in correction.items()}
+        for pair in wanted.keys() - tables.keys():
+            raise InputError(f"correction: {unknown_name('pair', pair, tables)}")
+    return dict(tables) | {pair: _narrowed(tables[pair], name) for pair, name in wanted.items()}
+
+
+@lru_cache(maxsize=8)
+def _narrowed(table: CiaTable, name: str) -> CiaTable:
+    if name == MIXED and is_mixed(table):
+        return table
+    if name == "quantum" and name not in table.components:
+        raise InputError(
+            f"{table.label} has no quantum correction. Make it with ciagen run --correction quantum."
+        )
+    return replace(table.select(name), source=f"{table.source}, {name}".lstrip(", "))
+
+
+@lru_cache(maxsize=8)
 def mix_ratios(table: CiaTable) -> tuple[float, float]:
     """The extreme ratios of Frommhold to Schofield, at which c1 + ratio * c2 must not be negative."""
     schofield, frommhold = (

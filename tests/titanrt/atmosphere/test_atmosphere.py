@@ -38,7 +38,7 @@ def test_pressures_in_other_units_are_refused(factor):
         ({"pressure": np.r_[PRESSURE[:30], PRESSURE[29:-1]]}, "repeated"),
         ({"mole_fractions": {"CH4": 5.0}}, "per cent"),
         ({"mole_fractions": {"CH4": 0.5, "N2": 0.9}}, "sum to"),
-        ({"mole_fractions": {"methane": 0.05}}, "formula"),
+        ({"mole_fractions": {"smog": 0.05}}, "formula"),
         ({"surface_emissivity": 1.2}, "emissivity"),
     ],
 )

@@ -49,7 +49,7 @@ def test_every_parameter_is_named(operator):
 
 @pytest.mark.parametrize("name", SCALARS)
 def test_scalar_jacobians_match_finite_differences(operator, state, name):
-    low, high = operator.batch(state | {name: state[name] + np.array([-3e-4, 3e-4])})
+    low, high = operator.batch(state | {name: state[name] + np.array([-3e-4, 3e-4])}, double=True)
     for names in (None, [name]):
         assert_close_in_each_view(
             operator, operator.jacobian(state, names)[1][name], (high - low) / 6e-4, 1e-5
@@ -58,7 +58,10 @@ def test_scalar_jacobians_match_finite_differences(operator, state, name):
 
 def test_the_temperature_jacobian_matches_finite_differences(operator, state):
     steps = 1e-3 * np.eye(operator.pressure.size)
-    low, high = (operator.batch(state | {"temperature": state["temperature"] + s * steps}) for s in (-1, 1))
+    low, high = (
+        operator.batch(state | {"temperature": state["temperature"] + s * steps}, double=True)
+        for s in (-1, 1)
+    )
     radiance, jacobian = operator.jacobian(state, ["temperature"])
     assert_close_in_each_view(operator, jacobian["temperature"], (high - low).T / 2e-3, 1e-5)
     np.testing.assert_allclose(radiance, operator.radiance(state), 1e-12)
@@ -74,7 +77,7 @@ def test_views_keep_their_own_channels_and_line_shapes(continuum):
     radiance, jacobian = together.jacobian()
     for each, rows in zip(channels, together.slices, strict=True):
         alone = continuum.operator(each)
-        low, high = alone.batch({"CH4": [0.999, 1.001]})
+        low, high = alone.batch({"CH4": [0.999, 1.001]}, double=True)
         np.testing.assert_allclose(radiance[rows], alone.radiance(), 5e-4)
         np.testing.assert_allclose(
             jacobian["CH4"][rows], (high - low) / 0.002, atol=5e-3 * abs(high - low).max() / 0.002
@@ -117,7 +120,9 @@ def test_a_state_gives_the_same_bits_in_any_batch_thread_or_copy(operator, state
     rows = [{name: value[row] for name, value in values.items()} for row in range(9)]
     copy = pickle.loads(pickle.dumps(operator))
     with ThreadPoolExecutor(2) as pool:
-        np.testing.assert_array_equal(list(pool.map(copy.radiance, rows)), operator.batch(values))
+        np.testing.assert_array_equal(
+            list(pool.map(copy.radiance, rows)), operator.batch(values, double=True)
+        )
 
 
 @pytest.mark.parametrize(
@@ -134,7 +139,7 @@ def test_a_state_gives_the_same_bits_in_any_batch_thread_or_copy(operator, state
 def test_an_impossible_state_is_an_error_alone_and_nan_in_a_batch(operator, name, value, message):
     with pytest.raises(InputError, match=message):
         operator.radiance({name: value})
-    good, bad = operator.batch({name: [operator.parameters[name], value]})
+    good, bad = operator.batch({name: [operator.parameters[name], value]}, double=True)
     assert np.isnan(bad).all()
     np.testing.assert_array_equal(good, operator.radiance())
 
@@ -165,7 +170,7 @@ def test_stepping_off_the_cold_end_of_a_table():
     with pytest.raises(InputError, match="ends at 56"):
         operator.radiance({"temperature": nominal - 15})
     np.testing.assert_array_equal(
-        operator.batch({"temperature": [nominal - 10, nominal - 15]}), [colder, [np.nan]]
+        operator.batch({"temperature": [nominal - 10, nominal - 15]}, double=True), [colder, [np.nan]]
     )
 
 

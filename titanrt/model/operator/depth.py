@@ -10,7 +10,7 @@ from titanrt.model.operator.state import StateSpace
 from titanrt.opacity.absorber import Conditions
 from titanrt.opacity.gas import GasAbsorber
 from titanrt.transfer.emission import vertical_depth
-from titanrt.transfer.inputs import States, Tiles, pack_tiles
+from titanrt.transfer.inputs import ONE_ROW, States, Table, Tiles, pack_tiles
 from titanrt.transfer.paths import path_weights
 
 
@@ -36,14 +36,19 @@ class VerticalDepths:
             depth = vertical_depth(tiles, self._states._replace(amount=alone), self._lengths)
             transmitted[rows] += weights @ np.resize(np.exp(-np.minimum(depth, 700)), weights.shape[1])
 
-    def result(self) -> dict[str, Array]:
+    def result(self, vector: Array) -> dict[str, Array]:
         depths = {absorber.name: np.zeros(self._wavenumber.size) for absorber in self._space.absorbers}
         centres, back = np.unique(self._wavenumber, return_inverse=True)
         for at, absorber in enumerate(self._space.absorbers):
             if at in self._transmitted:
                 depths[absorber.name] = np.maximum(np.log(self._total / self._transmitted[at]), 0)
                 continue
-            tiles = pack_tiles(centres, [absorber.table(centres, self._conditions)])
+            if values := self._space.own_values(at, "spectrum", vector):
+                spectrum = absorber.spectrum(centres, values)
+                table = Table(ONE_ROW, spectrum[None, None], spectrum > 0)
+            else:
+                table = absorber.table(centres, self._conditions)
+            tiles = pack_tiles(centres, [table])
             alone = self._states._replace(amount=self._states.amount[:, at : at + 1].copy())
             depths[absorber.name] += vertical_depth(tiles, alone, self._lengths).ravel()[back]
         return depths

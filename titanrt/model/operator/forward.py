@@ -3,69 +3,160 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import sparse
 
 from ciagen.common.arrays import Array, Integers
 from ciagen.common.errors import DataWarning, InputError
 from titanrt.model.operator.depth import VerticalDepths
 from titanrt.model.operator.limits import Limits
-from titanrt.model.operator.state import TEMPERATURE, StateSpace
+from titanrt.model.operator.sampling import NODES_AT_ONCE, Part, Sampling, sees_limb, write_spectra
+from titanrt.model.operator.state import StateSpace
 from titanrt.observation.instrument import Channels
 from titanrt.opacity.absorber import Conditions
-from titanrt.opacity.gas import GasAbsorber
-from titanrt.opacity.quadrature.exact import exact_nodes
-from titanrt.opacity.quadrature.fast.choice import fast_nodes
+from titanrt.parameters import POINTING, SHIFT, TEMPERATURE, pointing_name
 from titanrt.transfer import adjoint
 from titanrt.transfer.emission import emission
-from titanrt.transfer.inputs import Convolution, States, Tiles, pack_rays, pack_tiles
+from titanrt.transfer.inputs import Chain, Convolution, Rays, States, aligned_empty, pack_rays
 from titanrt.transfer.paths import path_slopes, path_weights
 
 Values = Mapping[str, ArrayLike]
 
 HEADROOM = 1.6  # an operator serves temperatures within this factor of its model's
-_NODES_AT_ONCE = 8192  # bounds the memory that tables take while they are made
 _VALUES_AT_ONCE = 2**21  # bounds the memory of a batch
+_IMAGINARY_STEP = 1e-30  # Im f(x + ih) / h is f'(x) to rounding error
 
 
 class _Group:
     """Views that share a resolution and a line shape, and so share spectral nodes and opacities."""
 
-    def __init__(self, space: StateSpace, views: Sequence[Channels], rows: Integers, exact: bool) -> None:
-        self.rows = rows
+    def __init__(
+        self, space: StateSpace, sampling: Sampling, views: Mapping[int, Channels], rows: Integers
+    ) -> None:
+        self.space, self.sampling, self.rows = space, sampling, rows
         body = space.column.source
         self.radius = float(body.radius)
-        self.rays = pack_rays([each.view for each in views], self.radius, body.surface_emissivity)
-        self.nodes, widths = _spectral_nodes(space, views, exact)
-        self.weights = [each.weights(self.nodes, widths) for each in views]
-        self.kept: list[tuple[Tiles, sparse.csc_array]] = []
+        self._rays = pack_rays([each.view for each in views.values()], self.radius, body.surface_emissivity)
+        self.pointings: dict[str, Array] = {}  # for each parameter, 1 for the views that it moves
+        for order, (at, each) in enumerate(views.items()):
+            for name in space.index.keys() & {POINTING, pointing_name(at)} if sees_limb(each) else ():
+                self.pointings.setdefault(name, np.zeros(len(views)))[order] = 1
+        self.pointings = dict(sorted(self.pointings.items()))
+        self.sizes = [each.wavenumber.size for each in views.values()]
 
-    def parts(self, space: StateSpace, conditions: Conditions) -> Iterator[tuple[Tiles, sparse.csc_array]]:
-        """Opacities for a stretch of nodes, and the matrix from their padded radiances to the channels."""
-        for start in range(0, self.nodes.size, _NODES_AT_ONCE):
-            stretch = slice(start, start + _NODES_AT_ONCE)
-            nodes = self.nodes[stretch]
-            tiles = pack_tiles(nodes, (absorber.table(nodes, conditions) for absorber in space.absorbers))
-            blocks = [weights[:, stretch] for weights in self.weights]
-            for block in blocks:
-                block.resize((block.shape[0], tiles.wavenumber.size))
-            yield tiles, sparse.block_diag(blocks, format="csc")
+    def rays(self, vector: Array) -> Rays:
+        rays = self._rays
+        if not self.pointings:
+            return rays
+        by_view = sum(vector[self.space.index[name]] * moved for name, moved in self.pointings.items())
+        offset = np.repeat(by_view, np.diff(rays.bounds))
+        closest = np.maximum(rays.closest + offset, -self.radius)
+        grounded = (closest < 0) * float(self.space.column.source.surface_emissivity)
+        return rays._replace(closest=closest, emissivity=np.where(offset == 0, rays.emissivity, grounded))
 
-    def paths(self, states: States) -> Array:
-        return path_weights(states.altitude, self.rays.closest, self.radius)
+    def shift(self, vector: Array) -> float | None:
+        return float(vector[self.space.index[SHIFT]]) if SHIFT in self.space.index else None
 
-    def slopes(self, states: States) -> Array:
-        return path_slopes(states.altitude[0], self.rays.closest, self.radius)
+    def parts(self, vector: Array, slopes: Sequence[str] = ()) -> Iterator[Part]:
+        """With the spectra of this state. They go in a copy, since the tables are shared."""
+        for part in self.sampling.parts():
+            if self.space.spectral:
+                pool = aligned_empty(part.tiles.pool.shape, np.float32)
+                pool[:] = part.tiles.pool
+                part = part._replace(tiles=part.tiles._replace(pool=pool))
+                write_spectra(part.tiles, self.space, vector, slopes)
+            yield part
+
+    def paths(self, states: States, rays: Rays) -> Array:
+        return path_weights(states.altitude, rays.closest, self.radius)
+
+    def geometry(self, states: States, rays: Rays) -> tuple[Array, Array]:
+        """The paths of one state, and how they change as its points rise."""
+        return self.paths(states, rays)[0], path_slopes(states.altitude[0], rays.closest, self.radius)
+
+    def emit(self, vectors: Array, states: States, single: bool) -> Array:
+        """On (state, channel). States go through the kernel together unless their rays or spectra differ."""
+        count = len(vectors)
+        at_once = 1 if self.pointings or self.space.spectral else count
+        radiance = np.zeros((count, self.rows.size))
+        for part in self.parts(vectors[0]):
+            for start in range(0, count, at_once):
+                some = slice(start, start + at_once)
+                if start and self.space.spectral:
+                    write_spectra(part.tiles, self.space, vectors[start])
+                rays, chosen = self.rays(vectors[start]), _some(states, some)
+                at_nodes = emission(part.tiles, rays, chosen, self.paths(chosen, rays), single=single)
+                at_nodes = at_nodes.reshape(at_once, -1)
+                if SHIFT not in self.space.index:
+                    radiance[some] += (self.sampling.weights(part) @ at_nodes.T).T
+                    continue
+                for state, each in enumerate(at_nodes, start):
+                    radiance[state] += self.sampling.convolve(part, each, self.shift(vectors[state]))
+        return radiance
+
+    def differentiate(self, vector: Array, states: States, chain: Chain, columns: Mapping[str, Any]) -> Array:
+        """The derivatives on (channel, column), and the radiance as a last column."""
+        rays, shift = self.rays(vector), self.shift(vector)
+        paths, slopes = self.geometry(states, rays)
+        result = np.zeros((self.rows.size, chain.columns + 1))
+        for part in self.parts(vector, list(columns)):
+            weights = self.sampling.weights(part, shift)
+            convolution = Convolution(weights.data, weights.indices, weights.indptr)
+            adjoint.add_jacobian(result, part.tiles, rays, states, paths, slopes, chain, convolution)
+            if SHIFT in columns:
+                at_nodes = emission(part.tiles, rays, states, paths[None]).ravel()
+                result[:, columns[SHIFT]] += self.sampling.convolve(part, at_nodes, shift, slope=True)
+            if wanted := self.pointings.keys() & columns.keys():
+                rising, lifting = self._raising_rays(states, rays, chain)
+                moved = np.zeros((self.rows.size, lifting.columns + 1))
+                adjoint.add_jacobian(moved, part.tiles, rays, states, paths, rising, lifting, convolution)
+                for name in wanted:
+                    result[:, columns[name]] += moved[:, -2] * np.repeat(self.pointings[name], self.sizes)
+        return result
+
+    def _raising_rays(self, states: States, rays: Rays, chain: Chain) -> tuple[Array, Chain]:
+        """Path slopes and a chain whose last column is the derivative by the rays' closest approach.
+
+        The kernel follows paths only as the points rise. So each layer's change of path is credited to its
+        ceiling, and the chain lifts every ceiling by 1 km, as a swollen lowest layer does in flat gravity.
+        """
+        change = path_weights(states.altitude + 0j, rays.closest + 1j * _IMAGINARY_STEP, self.radius)[0]
+        slopes = np.zeros((*change.shape[:2], 3, 6))
+        slopes[:, :, 2] = change.imag / _IMAGINARY_STEP
+        swelling, column = np.zeros((1, chain.lift.size)), self.space.levels + 1
+        swelling[0, 1] = 1.5 / chain.thickness[0]  # the middle has 2/3 of the weight in Simpson's rule
+        return slopes, chain._replace(
+            columns=column + 1,
+            bounds=np.zeros_like(chain.bounds),
+            lift=np.ones_like(chain.lift),
+            height_column=np.array([column]),
+            height_slope=swelling,
+        )
+
+
+def _some(states: States, some: slice) -> States:
+    return States(*(field[some] for field in states[:4]), *states[4:])  # type: ignore[index,arg-type]
 
 
 class Operator:
-    """Radiance in W cm-2 sr-1 (cm-1)-1 as a function of named parameters, for all views' channels in a row.
+    """A model prepared for fixed views and channels; `Model.operator` makes one.
 
-    A parameter that is not given keeps the model's value. An operator can be pickled and shared by threads.
+    It gives radiance in W cm-2 sr-1 (cm-1)-1 as a function of named parameters, for all views' channels in
+    a row. A parameter that is not given keeps the model's value. It can be pickled, and shared by threads.
+
+    Attributes
+    ----------
+    channels : tuple of Channels
+        As given.
+    wavenumber : array
+        Of every channel, in cm-1.
+    slices : tuple of slice
+        Where each view's channels lie.
+    pressure : array
+        Of the model's levels, in Pa.
     """
 
     def __init__(self, space: StateSpace, channels: Sequence[Channels], exact: bool = False) -> None:
@@ -79,19 +170,28 @@ class Operator:
         self._space = space
         headroom = 1.0 if exact else HEADROOM
         self._conditions = Conditions(space.column.pressure, space.temperature(space.nominal), headroom)
-        self._limits = Limits(space, self._conditions, self.wavenumber)
+        self._limits = Limits(space, self._conditions, self.channels)
         self._limits.check(space.nominal)
         self._coldest_row = self._conditions.rows.start
         self._check_coverage()
-        kinds: dict[Any, list[int]] = {}
+        kinds: dict[Any, dict[int, Channels]] = {}
         for at, each in enumerate(channels):
-            kinds.setdefault((each.resolution, each.shape if each.resolution else None), []).append(at)
+            kinds.setdefault((each.resolution, each.shape if each.resolution else None), {})[at] = each
         self._groups = [
-            _Group(space, [channels[at] for at in kind], np.r_[*(self.slices[at] for at in kind)], exact)
-            for kind in kinds.values()
+            _Group(
+                space,
+                Sampling.shared(space, self._conditions, list(views.values()), exact),
+                views,
+                np.r_[*(self.slices[at] for at in views)],
+            )
+            for views in kinds.values()
         ]
-        for group in () if exact else self._groups:  # line-by-line opacities are too large to keep
-            group.kept = list(group.parts(space, self._conditions))
+        used = {name for group in self._groups for name in group.pointings}
+        for name, place in space.index.items():
+            if name.partition("_")[0] == POINTING and name not in used and space.nominal[place]:
+                warnings.warn(
+                    f"{name} is not used, since it has no limb view to move.", DataWarning, stacklevel=3
+                )
 
     @property
     def parameters(self) -> dict[str, Any]:
@@ -99,53 +199,101 @@ class Operator:
         return self._space.named(self._space.nominal)
 
     def radiance(self, values: Values | None = None) -> Array:
-        """One spectrum. A state out of range is an error, and one that needs extrapolation warns."""
+        """One spectrum. A state out of range is an error, and one that needs extrapolation warns.
+
+        Parameters
+        ----------
+        values : mapping, optional
+            Parameters by name, each in its declared unit.
+
+        Returns
+        -------
+        array
+            On (channel,), in W cm-2 sr-1 (cm-1)-1.
+        """
         return self._emit(self._checked(values)[None])[0]
 
-    def batch(self, values: Values) -> Array:
-        """Spectra on (state, channel), for values with a leading axis. Silent: out of range gives NaN."""
+    def batch(self, values: Values, double: bool = False) -> Array:
+        """The spectra of many states. It never warns, and gives NaN for a state out of range.
+
+        Parameters
+        ----------
+        values : mapping
+            Parameters by name, with the states along a leading axis. One without it serves for all.
+        double : bool, default False
+            Compute as `radiance` does, to the bit. Otherwise the transfer is in single precision, which is
+            faster and good to about 1e-6, but too coarse for finite differences.
+
+        Returns
+        -------
+        array
+            On (state, channel), in W cm-2 sr-1 (cm-1)-1.
+        """
         vectors = self._space.vectors(values, batched=True)
         allowed = np.flatnonzero(self._limits.allows(vectors))
         radiance = np.full((len(vectors), self.wavenumber.size), np.nan)
-        at_once = max(1, _VALUES_AT_ONCE // (_NODES_AT_ONCE * len(self.channels)))
+        at_once = max(1, _VALUES_AT_ONCE // (NODES_AT_ONCE * len(self.channels)))
         for start in range(0, allowed.size, at_once):
             some = allowed[start : start + at_once]
-            radiance[some] = self._emit(vectors[some])
+            radiance[some] = self._emit(vectors[some], single=not double)
         return radiance
 
     def jacobian(
         self, values: Values | None = None, names: Sequence[str] | None = None
     ) -> tuple[Array, dict[str, Array]]:
-        """The radiance, and its derivative by each parameter named: on (channel,) or (channel, level)."""
+        """The radiance and its analytic derivatives.
+
+        Parameters
+        ----------
+        values : mapping, optional
+            Parameters by name, each in its declared unit.
+        names : sequence of str, optional
+            The parameters to differentiate by. By default, all.
+
+        Returns
+        -------
+        radiance : array
+            On (channel,), in W cm-2 sr-1 (cm-1)-1.
+        derivatives : dict
+            By name, per unit of the parameter: on (channel,), or for a profile on (channel, level).
+        """
         names = list(self._space.index) if names is None else names
         if TEMPERATURE in names and self._conditions.headroom == 1:
             raise InputError("the exact path has no temperature Jacobian. Use the default operator for it.")
+        count, columns = self._space.columns(names)
+        if SHIFT in names:
+            self._limits.check_shift_can_vary()
         vector = self._checked(values)
         states = self._states(vector[None])
-        chain, columns = self._space.chain(vector, states, names)
-        matrix = np.empty((self.wavenumber.size, chain.columns + 1))
+        chain = self._space.chain(vector, states, names)
+        matrix = np.empty((self.wavenumber.size, count + 1))
         for group in self._groups:
-            result = np.zeros((group.rows.size, chain.columns + 1))
-            geometry = group.paths(states)[0], group.slopes(states)
-            for tiles, weights in self._parts_of(group):
-                convolution = Convolution(weights.data, weights.indices, weights.indptr)
-                adjoint.add_jacobian(result, tiles, group.rays, states, *geometry, chain, convolution)
-            matrix[group.rows] = result
+            matrix[group.rows] = group.differentiate(vector, states, chain, columns)
         return matrix[:, -1], {name: matrix[:, columns[name]] for name in names}
 
     def contribution(self, values: Values | None = None) -> Array:
-        """The radiance that the air emits to space per unit of ln p, on (channel, level).
+        """The radiance that the air emits to space per unit of ln p.
 
-        Its trapezoidal integral over ln p is the radiance, less what comes from the surface.
+        Parameters
+        ----------
+        values : mapping, optional
+            Parameters by name, each in its declared unit.
+
+        Returns
+        -------
+        array
+            On (channel, level), in W cm-2 sr-1 (cm-1)-1. Its trapezoidal integral over ln p is the
+            radiance, less what comes from the surface.
         """
-        states = self._states(self._checked(values)[None])
-        column = self._space.column
+        vector, column = self._checked(values), self._space.column
+        states = self._states(vector[None])
         emitted = np.zeros((self.wavenumber.size, column.pressure.size))
-        for group, tiles, weights in self._parts():
-            at_nodes = adjoint.sources(
-                tiles, group.rays, states, group.paths(states)[0], group.slopes(states)
-            )
-            emitted[group.rows] += weights @ at_nodes.reshape(-1, emitted.shape[1])
+        for group in self._groups:
+            rays = group.rays(vector)
+            for part in group.parts(vector):
+                at_nodes = adjoint.sources(part.tiles, rays, states, *group.geometry(states, rays))
+                weights = group.sampling.weights(part, group.shift(vector))
+                emitted[group.rows] += weights @ at_nodes.reshape(-1, emitted.shape[1])
         shared = np.pad(emitted[:, 1::2], ((0, 0), (1, 1))) / 2
         thickness = np.pad(column.thickness, 1) / 2
         return (emitted[:, ::2] + shared[:, :-1] + shared[:, 1:]) / (thickness[:-1] + thickness[1:])
@@ -153,19 +301,34 @@ class Operator:
     def optical_depth(self, values: Values | None = None) -> dict[str, Array]:
         """Each absorber's vertical optical depth at the channels.
 
-        A continuum is taken at the channel's centre. For lines it is -ln of the channel's transmission.
+        Parameters
+        ----------
+        values : mapping, optional
+            Parameters by name, each in its declared unit.
+
+        Returns
+        -------
+        dict
+            By absorber, on (channel,). A continuum is taken at the channel's centre. For lines it is -ln
+            of the channel's transmission.
         """
         return self.radiance_and_depth(values)[1]
 
     def radiance_and_depth(self, values: Values | None = None) -> tuple[Array, dict[str, Array]]:
         """`radiance` and `optical_depth` in one pass, since line-by-line opacities are made anew for each."""
-        states = self._states(self._checked(values)[None])
+        vector = self._checked(values)
+        states, shift = self._states(vector[None]), self._groups[0].shift(vector)
         radiance = np.zeros(self.wavenumber.size)
-        depths = VerticalDepths(self._space, self._conditions, states, self.wavenumber)
-        for group, tiles, weights in self._parts():
-            radiance[group.rows] += weights @ emission(tiles, group.rays, states, group.paths(states)).ravel()
-            depths.add_lines(tiles, weights, group.rows)
-        return radiance, depths.result()
+        depths = VerticalDepths(self._space, self._conditions, states, self.wavenumber - (shift or 0.0))
+        for group in self._groups:
+            rays = group.rays(vector)
+            for part in group.parts(vector):
+                weights = group.sampling.weights(part, shift)
+                radiance[group.rows] += (
+                    weights @ emission(part.tiles, rays, states, group.paths(states, rays)).ravel()
+                )
+                depths.add_lines(part.tiles, weights, group.rows)
+        return radiance, depths.result(vector)
 
     def _checked(self, values: Values | None) -> Array:
         if not values:
@@ -177,19 +340,12 @@ class Operator:
     def _states(self, vectors: Array) -> States:
         return self._space.states(vectors, self._conditions, self._coldest_row)
 
-    def _emit(self, vectors: Array) -> Array:
+    def _emit(self, vectors: Array, single: bool = False) -> Array:
         states = self._states(vectors)
-        radiance = np.zeros((len(vectors), self.wavenumber.size))
-        for group, tiles, weights in self._parts():
-            at_nodes = emission(tiles, group.rays, states, group.paths(states))
-            radiance[:, group.rows] += (weights @ at_nodes.reshape(len(vectors), -1).T).T
+        radiance = np.empty((len(vectors), self.wavenumber.size))
+        for group in self._groups:
+            radiance[:, group.rows] = group.emit(vectors, states, single)
         return radiance
-
-    def _parts_of(self, group: _Group) -> Iterable[tuple[Tiles, sparse.csc_array]]:
-        return group.kept or group.parts(self._space, self._conditions)
-
-    def _parts(self) -> Iterator[tuple[_Group, Tiles, sparse.csc_array]]:
-        return ((group, *part) for group in self._groups for part in self._parts_of(group))
 
     def _check_coverage(self) -> None:
         # A table that ends at the last channel's centre would leave half of that channel without it.
@@ -212,24 +368,3 @@ class Operator:
                     f"the view '{view.label}' misses emission from above the model's top, at {top:.0f} km."
                 )
                 warnings.warn(message, DataWarning, stacklevel=4)
-
-
-def _spectral_nodes(space: StateSpace, views: Sequence[Channels], exact: bool) -> tuple[Array, Array]:
-    first = views[0]
-    if first.resolution == 0:
-        nodes = np.unique(np.concatenate([each.wavenumber for each in views]))
-        return nodes, np.ones(nodes.size)
-    gases = [
-        (each.lines, space.fractions[each.name] * (space.nominal[space.index[each.name]] or 1.0))
-        for each in space.absorbers
-        if isinstance(each, GasAbsorber)
-    ]
-    band = min(each.band[0] for each in views), max(each.band[1] for each in views)
-    breaks = np.unique(np.concatenate([each.corners for each in views]).round(9))
-    common = gases, space.column.pressure, band, first.resolution * first.shape.detail
-    if exact:
-        quadrature = exact_nodes(*common, breaks=breaks)
-    else:
-        limb = any(ray.tangent_altitude is not None for each in views for ray in each.view.rays)
-        quadrature = fast_nodes(*common, limb=limb, breaks=breaks)
-    return quadrature.wavenumber, quadrature.weight

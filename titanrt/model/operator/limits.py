@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import warnings
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,19 +11,63 @@ from numpy.typing import NDArray
 from ciagen.common.arrays import Array
 from ciagen.common.errors import DataWarning, InputError
 from ciagen.table import EXTRAPOLATION_LIMIT
-from titanrt.model.operator.state import SURFACE, TEMPERATURE, StateSpace
+from titanrt.model.operator.state import StateSpace
+from titanrt.observation.instrument import Channels
 from titanrt.opacity.absorber import Conditions
-from titanrt.opacity.cia import MIX, PARA_FRACTION, PairAbsorber, is_mixed, mix_ratios
+from titanrt.opacity.cia import MIX, PairAbsorber, is_mixed, mix_ratios
 from titanrt.opacity.gas import TRUSTED_WITHIN, GasAbsorber
+from titanrt.parameters import SHIFT
 
 _ROUNDING = 1e-9
+_HUGE = 1e30
+_SMALL_STEP = 0.02  # of a line shape's peak
+
+
+def bounds(space: StateSpace) -> tuple[Array, Array]:
+    """The lowest and the highest state, whatever the tables."""
+    lowest, highest = np.empty((2, space.nominal.size))
+    for name, place in space.index.items():
+        low, high = space.declared[name].bounds
+        # Only the mix of the two spectra has to be positive.
+        lowest[place], highest[place] = max(low, -_HUGE) if name not in MIX else -_HUGE, min(high, _HUGE)
+    lowest[: space.levels + 1] = 1.0  # K
+    return lowest, highest
+
+
+def check_values(space: StateSpace, vector: Array, lowest: Array, highest: Array) -> None:
+    """Refuse a parameter beyond its bounds, and warn of an absurd one."""
+    inside = (vector >= lowest) & (vector <= highest)
+    if not inside.all():
+        name = next(name for name, place in space.index.items() if not inside[place].all())
+        at = int(np.argmin(inside))
+        low, high = lowest[at], highest[at]
+        rule = (
+            "finite"
+            if low == -_HUGE
+            else f"finite and at least {low:g}"
+            if low
+            else "finite and not negative"
+        )
+        if at <= space.levels:
+            rule = "in kelvin"
+        elif high < _HUGE:
+            rule = f"within {low:g}{' to ' if low < 0 else '-'}{high:g}"
+        raise InputError(f"{name} is {vector[at]:g}, and must be {rule}.")
+    for name, declared in space.declared.items():
+        if declared.plausible and not declared.profile:
+            value, (low, high) = vector[space.index[name]], declared.plausible
+            if not low <= value <= high:
+                unit = "" if declared.unit == "1" else f" {declared.unit}"
+                message = f"{name} is {value:g}{unit}, which is absurd: expect {low:.3g} to {high:.3g}{unit}."
+                warnings.warn(f"{message} Check its unit and meaning.", DataWarning, stacklevel=4)
 
 
 class Limits:
-    """The bounds on states, for the tables that serve some wavenumbers."""
+    """The bounds on states, for the tables that serve some channels."""
 
-    def __init__(self, space: StateSpace, conditions: Conditions, wavenumber: Array) -> None:
+    def __init__(self, space: StateSpace, conditions: Conditions, channels: Sequence[Channels]) -> None:
         self.space, self.conditions = space, conditions
+        wavenumber = np.concatenate([each.wavenumber for each in channels])
         tables = dict.fromkeys(each.data for each in space.absorbers if isinstance(each, PairAbsorber))
         self.tabulated = {table: table.temperature_range(wavenumber) for table in tables}
         self.ratios = next((np.array(mix_ratios(table)) for table in tables if is_mixed(table)), None)
@@ -32,37 +77,41 @@ class Limits:
         for low, high in self.tabulated.values():
             self.coldest = np.maximum(self.coldest, low / EXTRAPOLATION_LIMIT)
             self.warmest = np.minimum(self.warmest, high * EXTRAPOLATION_LIMIT)
-        self.lowest, self.highest = np.zeros(space.nominal.size), np.full(space.nominal.size, 1e30)
-        self.lowest[: space.levels + 1] = 1.0  # K
-        if PARA_FRACTION in space.index:
-            self.highest[space.index[PARA_FRACTION]] = 1.0
-        if self.ratios is not None:
-            self.lowest[[space.index[name] for name in MIX]] = -1e30
+        self.lowest, self.highest = bounds(space)
+        self.shift_is_fixed = SHIFT in space.index and not all(map(_is_continuous, channels))
 
     def allows(self, vectors: Array) -> NDArray[np.bool_]:
         """For each state, whether `check` would let it pass."""
         allowed = np.asarray(((vectors >= self.lowest) & (vectors <= self.highest)).all(axis=1))
+        if self.shift_is_fixed:
+            allowed &= ~self._is_shifted(vectors)
         if not allowed.all():
             vectors = np.where(allowed[:, None], vectors, self.space.nominal)
         temperature = self.space.temperature(vectors)
-        sound = (temperature >= self.coldest) & (temperature <= self.warmest)
-        allowed &= (sound & (self.space.balance(vectors) >= -_ROUNDING)).all(axis=1)
-        return allowed & self._mix_absorbs(vectors)
+        allowed &= ((temperature >= self.coldest) & (temperature <= self.warmest)).all(axis=1)
+        if not allowed.all():
+            vectors = np.where(allowed[:, None], vectors, self.space.nominal)
+        return allowed & self._gases_fit(vectors) & self._mix_absorbs(vectors)
+
+    def check_shift_can_vary(self) -> None:
+        if self.shift_is_fixed:
+            raise InputError(
+                f"{SHIFT} cannot vary for monochromatic channels or a line shape with a step (boxcar). "
+                "Set it on the model, or use a continuous line shape."
+            )
 
     def check(self, vector: Array) -> None:
         """Refuse a state that cannot be computed, and warn of one that needs extrapolation."""
-        space, inside = self.space, (vector >= self.lowest) & (vector <= self.highest)
-        if not inside.all():
-            name = next(name for name, place in space.index.items() if not inside[place].all())
-            rules = {TEMPERATURE: "in kelvin", SURFACE: "in kelvin", PARA_FRACTION: "within 0-1"}
-            rule = "finite" if name in MIX else rules.get(name, "finite and not negative")
-            raise InputError(f"{name} is {vector[~inside][0]:g}, and must be {rule}.")
+        space = self.space
+        check_values(space, vector, self.lowest, self.highest)
+        if self.shift_is_fixed and self._is_shifted(vector):
+            self.check_shift_can_vary()
         if not self._mix_absorbs(vector[None])[0]:
             found = " and ".join(f"{name} = {vector[space.index[name]]:g}" for name in MIX)
             raise InputError(
                 f"{found} make the absorption negative at some wavenumbers. Raise the lower one."
             )
-        if space.balance(vector[None]).min() < -_ROUNDING:
+        if not self._gases_fit(vector[None])[0]:
             raise InputError("the scaled gases come to more than the whole atmosphere. Lower their scales.")
         temperature = space.temperature(vector)
         for table, tabulated in self.tabulated.items():
@@ -82,8 +131,27 @@ class Limits:
         if self.has_lines:
             warnings.warn(f"{found} Line absorption is extrapolated. {remedy}", DataWarning, stacklevel=3)
 
+    def _is_shifted(self, vectors: Array) -> NDArray[np.bool_]:
+        place = self.space.index[SHIFT]
+        return np.asarray(vectors[..., place] != self.space.nominal[place])
+
+    def _gases_fit(self, vectors: Array) -> NDArray[np.bool_]:
+        fractions = self.space.composition.fractions(vectors)[0]
+        # Averaging can take a gas that fills the air a little past 1.
+        return np.asarray(
+            (fractions[:, 0].min(axis=1) >= -_ROUNDING)
+            & (fractions[:, 1:].max(axis=(1, 2), initial=0) <= 1.1)
+        )
+
     def _mix_absorbs(self, vectors: Array) -> NDArray[np.bool_]:
         if self.ratios is None:
             return np.ones(len(vectors), dtype=bool)
         c1, c2 = (vectors[:, self.space.index[name], None] for name in MIX)
         return (c1 + c2 * self.ratios >= 0).all(axis=1)
+
+
+def _is_continuous(channels: Channels) -> bool:
+    """Whether its channels can slide over fixed nodes without a jump at each."""
+    shape, corners = channels.shape, np.array(channels.shape.corners)
+    steps = shape.profile(corners + _ROUNDING, 1.0) - shape.profile(corners - _ROUNDING, 1.0)
+    return channels.resolution > 0 and bool((np.abs(steps) < _SMALL_STEP).all())

@@ -2,72 +2,90 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import constants
 
-from ciagen.common.arrays import Array
+from ciagen.common.arrays import Array, Integers
 from ciagen.common.errors import InputError, unknown_name
-from titanrt.atmosphere.bodies import TITAN
+from ciagen.common.units import in_units
 from titanrt.atmosphere.column import Column
-from titanrt.atmosphere.gases import molar_mass
+from titanrt.model.composition import Composition
 from titanrt.opacity.absorber import AIR, Absorber, Conditions, amagat
+from titanrt.parameters import SURFACE, TEMPERATURE, Derivative, Parameter, profile_name
 from titanrt.transfer.inputs import Chain, States
 from titanrt.transfer.paths import hydrostatic_altitude
 
-TEMPERATURE, SURFACE = "temperature", "surface_temperature"
-TRACE = 1e-4  # scaling a gas rarer than this neither displaces N2 nor changes the mean mass
-
 
 class StateSpace:
-    """The parameters of a model. A state is a vector: the levels' temperatures, the surface's, the rest."""
+    """The parameters in use. A state is a vector: the levels' temperatures, the surface's, the rest.
 
-    def __init__(self, column: Column, absorbers: Sequence[Absorber], nominal: Mapping[str, Any]) -> None:
-        self.column, self.absorbers = column, tuple(absorbers)
+    Amounts have a row for each absorber, and then an empty one for each of `spectral`. The table of such
+    a row is the derivative of its absorber's, so the kernels treat it like any other change of amount.
+    """
+
+    def __init__(
+        self,
+        column: Column,
+        absorbers: Sequence[Absorber],
+        declared: Mapping[str, Parameter],
+        condensing: bool,
+    ) -> None:
+        self.column, self.absorbers, self.declared = column, tuple(absorbers), dict(declared)
         self.levels = column.levels.pressure.size
-        scalars = [SURFACE, *(name for name in nominal if name not in (TEMPERATURE, SURFACE))]
-        self.index: dict[str, Any] = {TEMPERATURE: slice(0, self.levels)}
-        self.index |= {name: self.levels + place for place, name in enumerate(scalars)}
-        self.nominal = np.r_[nominal[TEMPERATURE], [nominal[name] for name in scalars]]
+        self.index: dict[str, Any] = {}
+        size = 0
+        for name in dict.fromkeys([TEMPERATURE, SURFACE, *declared]):
+            self.index[name] = slice(size, size + self.levels) if declared[name].profile else size
+            size += self.levels if declared[name].profile else 1
+        self.nominal = np.empty(size)
+        for name, place in self.index.items():
+            self.nominal[place] = declared[name].value
         # Structure finer than the levels stays in the points, whatever the levels are set to.
         resolved = column.spread(column.levels.temperature)
-        self._fine_structure = column.average(lambda air: air.temperature) - resolved
-        self._prepare_gases()
+        self._fine_structure = column.average(column.samples.temperature) - resolved
+        absorbing = {gas for absorber in absorbers for gas in absorber.densities}
+        self.composition = Composition(column, absorbing, self.index, condensing)
+        self.spectral = [(at, name) for at in range(len(absorbers)) for name in self._varying(at, "spectrum")]
+        self._reshaped = [at for at in range(len(absorbers)) if self._varying(at, "vertical")]
+        self._log_profiles = {
+            at: profile_name(each.name)
+            for at, each in enumerate(absorbers)
+            if any(p.of == each.name and p.name in self.index for p in each.parameters)
+        }
         self._prepare_absorbers()
 
-    def _prepare_gases(self) -> None:
-        """Mole fractions and the mean molar mass are linear in the state."""
-        needed = {gas for absorber in self.absorbers for gas in absorber.densities} - {AIR, TITAN.balance_gas}
-        self._gases = [TITAN.balance_gas, *sorted(needed)]
-        self._gas_places = np.array([self.index[gas] for gas in self._gases[1:]], dtype=int)
-        self.fractions = {
-            gas: self.column.average(lambda air, gas=gas: air.composition[gas])  # type: ignore[misc]
-            for gas in self._gases
+    def _varying(self, at: int, kind: Derivative) -> list[str]:
+        return [
+            p.name for p in self.absorbers[at].parameters if p.derivative == kind and p.name in self.index
+        ]
+
+    def own_values(self, at: int, kind: Derivative, vectors: Array) -> dict[str, Any]:
+        """An absorber's parameters of one kind: numbers for one state, and columns for a batch."""
+        states = vectors if vectors.ndim == 1 else vectors.T[:, :, None]
+        return {
+            p.name: states[self.index[p.name]] if p.name in self.index else p.value
+            for p in self.absorbers[at].parameters
+            if p.derivative == kind
         }
-        self._fractions = np.array(list(self.fractions.values()))
-        self._displaced = self._fractions[1:] * (self._fractions[1:].max(axis=1, initial=0) > TRACE)[:, None]
-        nitrogen = molar_mass(TITAN.balance_gas) or 0.0
-        excess = np.array([(molar_mass(gas) or nitrogen) - nitrogen for gas in self._gases[1:]])
-        self._excess_mass = excess[:, None] * self._displaced
-        self._mass = constants.R / self.column.points.gas_constant
 
     def _prepare_absorbers(self) -> None:
-        count, points = len(self.absorbers), self.column.pressure.size
-        rows = {gas: row for row, gas in enumerate([*self._gases, AIR])}
+        count = len(self.absorbers) + len(self.spectral)
+        rows = {gas: row for row, gas in enumerate([*self.composition.gases, AIR])}
         self._partners = np.full((2, count), rows[AIR] + 1)  # a row of ones stands in for no second gas
         self._places = np.zeros((2, count), dtype=int)
         self._constants, self._slopes = np.ones((2, count)), np.zeros((2, count))
-        self._profiles = np.empty((count, points))
-        self._order = np.array([len(absorber.densities) for absorber in self.absorbers])[:, None]
+        self._profiles = np.zeros((count, self.column.pressure.size))
         for at, absorber in enumerate(self.absorbers):
-            self._profiles[at] = absorber.profile
+            self._profiles[at] = self._vertical(at, self.nominal)
             self._partners[: len(absorber.densities), at] = [rows[gas] for gas in absorber.densities]
             for order, factor in enumerate(absorber.factors):
                 self._places[order, at] = self.index[factor.parameter]
                 self._constants[order, at], self._slopes[order, at] = factor.constant, factor.slope
+        self._order = (self._partners <= rows[AIR]).sum(axis=0)[:, None]
 
     def place(self, name: str) -> Any:
         if name not in self.index:
@@ -76,16 +94,20 @@ class StateSpace:
 
     def named(self, vector: Array) -> dict[str, Any]:
         return {
-            name: vector[place].copy() if name == TEMPERATURE else float(vector[place])
+            name: vector[place].copy() if isinstance(place, slice) else float(vector[place])
             for name, place in self.index.items()
         }
 
     def vectors(self, values: Mapping[str, ArrayLike], batched: bool) -> Array:
         """States on (state, place). In a batch, a value without the leading axis serves for every state."""
-        arrays = {name: np.asarray(value, dtype=float) for name, value in values.items()}
-        count = 1
-        for name, array in arrays.items():
+        arrays, count = {}, 1
+        for name, value in values.items():
             shape = self.nominal[self.place(name)].shape
+            declared = self.declared[name]
+            is_width = declared.unit == "cm-1" and not name.endswith("_centre")
+            array = arrays[name] = np.asarray(
+                in_units(value, declared.unit, name, width=is_width), dtype=float
+            )
             if batched and array.ndim == len(shape) + 1 and array.shape[1:] == shape:
                 if count not in (1, len(array)) and len(array) != 1:
                     raise InputError(f"{name} has a batch of {len(array)}, and another parameter of {count}.")
@@ -103,82 +125,135 @@ class StateSpace:
         """On (state, point)."""
         return self.column.spread(vectors[..., : self.levels]) + self._fine_structure
 
-    def balance(self, vectors: Array) -> Array:
-        """The mole fraction of N2 on (state, point)."""
-        return self._fractions[0] - self._added(vectors, self._displaced)
-
-    def _added(self, vectors: Array, per_gas: Array) -> Array:
-        # Not a matrix product, whose rounding would depend on the size of the batch.
-        return ((vectors[:, self._gas_places, None] - 1) * per_gas).sum(axis=1)
-
-    def _molar_mass(self, vectors: Array) -> Array:
-        return self._mass + self._added(vectors, self._excess_mass)
-
-    def _rise_per_kelvin(self, vectors: Array) -> Array:
+    def _rise_per_kelvin(self, molar_mass: Array) -> Array:
         """The scale height in km per kelvin, under surface gravity."""
-        return (1e-3 * constants.R / self.column.source.gravity) / self._molar_mass(vectors)
+        return (1e-3 * constants.R / self.column.source.gravity) / molar_mass
 
-    def _densities(self, vectors: Array, temperature: Array) -> Array:
+    def _densities(self, fractions: Array, temperature: Array) -> Array:
         """In amagat, on (state, row, point): the gases, the air, and a row of ones."""
-        density = np.ones((len(vectors), len(self._gases) + 2, temperature.shape[1]))
-        density[:, 0] = self.balance(vectors)
-        density[:, 1:-2] = vectors[:, self._gas_places, None] * self._fractions[1:]
-        density[:, :-1] *= amagat(self.column.pressure, temperature)[:, None]
+        density = np.ones((len(fractions), fractions.shape[1] + 2, temperature.shape[1]))
+        density[:, -2] = amagat(self.column.pressure, temperature)
+        np.multiply(fractions, density[:, -2:-1], out=density[:, :-2])
         return density
 
     def _factors(self, vectors: Array) -> Array:
         return self._constants + self._slopes * vectors[:, self._places]
 
+    def _vertical(self, at: int, vectors: Array) -> Array:
+        values = self.own_values(at, "vertical", vectors)
+        return self.column.average(self.absorbers[at].vertical(self.column.samples, values))
+
+    def _log_factor(self, at: int, vectors: Array) -> Array | float:
+        if at not in self._log_profiles:
+            return 1.0
+        return np.exp(self.column.spread(vectors[..., self.index[self._log_profiles[at]]]))
+
+    def _mixing_ratios(self, vectors: Array) -> Array:
+        """The absorbers' profiles, on (absorber, point) or, if they vary, on (state, absorber, point)."""
+        if not (self._reshaped or self._log_profiles):
+            return self._profiles
+        profiles = np.tile(self._profiles, (len(vectors), 1, 1))
+        for at in self._reshaped:
+            profiles[:, at] = self._vertical(at, vectors)
+        for at in self._log_profiles:
+            profiles[:, at] *= self._log_factor(at, vectors)
+        return profiles
+
     def states(self, vectors: Array, conditions: Conditions, coldest_row: int) -> States:
         temperature, radius = self.temperature(vectors), float(self.column.source.radius)
-        scale_height = temperature * self._rise_per_kelvin(vectors)
-        altitude = hydrostatic_altitude(scale_height, self.column.thickness, radius)
-        density, factors = self._densities(vectors, temperature), self._factors(vectors)
+        fractions, mass = self.composition.fractions(vectors)
+        altitude = hydrostatic_altitude(
+            temperature * self._rise_per_kelvin(mass), self.column.thickness, radius
+        )
+        density, factors = self._densities(fractions, temperature), self._factors(vectors)
         amounts = density.take(self._partners[0], axis=1)
         amounts *= density.take(self._partners[1], axis=1)
-        amounts *= (factors[:, 0] * factors[:, 1])[:, :, None] * self._profiles
+        amounts *= (factors[:, 0] * factors[:, 1])[:, :, None] * self._mixing_ratios(vectors)
         surface = vectors[:, self.levels].copy()
         return States(temperature, surface, altitude, amounts, conditions.temperature, coldest_row)
 
-    def chain(self, vector: Array, states: States, names: Sequence[str]) -> tuple[Chain, dict[str, Any]]:
-        """The derivatives of `states` at one state, and the columns that the named parameters get."""
-        scalars = [name for name in dict.fromkeys(names) if name not in (TEMPERATURE, SURFACE)]
-        places = np.array([self.place(name) for name in scalars], dtype=int)
-        temperature, first = states.temperature[0], self.levels + 1
-        density, factors = (
-            self._densities(vector[None], states.temperature)[0],
-            self._factors(vector[None])[0],
-        )
-        one, other = density[self._partners]
+    def columns(self, names: Sequence[str]) -> tuple[int, dict[str, Any]]:
+        """How many columns a Jacobian has, and which are whose. The temperatures' are always there."""
+        count, columns = self.levels + 1, {name: self.index[name] for name in (TEMPERATURE, SURFACE)}
+        for name in names:
+            if name not in columns:
+                profile = isinstance(self.place(name), slice)
+                columns[name] = slice(count, count + self.levels) if profile else count
+                count += self.levels if profile else 1
+        return count, columns
 
-        own_factor = self._places == places[:, None, None]  # (scalar, factor, absorber)
-        slopes = (own_factor * (self._slopes * factors[::-1])).sum(axis=1)[:, :, None] * (one * other)
-        gases, rows = np.nonzero(places[:, None] == self._gas_places)
-        added = np.zeros((gases.size, *density.shape))
-        added[:, 0] = -self._displaced[rows] * density[-2]
-        added[np.arange(gases.size), rows + 1] = self._fractions[rows + 1] * density[-2]
-        product_rule = added[:, self._partners[0]] * other + one * added[:, self._partners[1]]
-        slopes[gases] += (factors[0] * factors[1])[:, None] * product_rule
-        slopes *= self._profiles
-        absorber, scalar = np.nonzero(slopes.any(axis=2).T)
+    def chain(self, vector: Array, states: States, names: Sequence[str]) -> Chain:
+        """The derivatives of `states` at one state, by the named parameters, in the order of `columns`."""
+        count, columns = self.columns(names)
+        temperature, points = states.temperature[0], self.column.pressure.size
+        fractions, mass = self.composition.fractions(vector[None])
+        density, factors = self._densities(fractions, states.temperature)[0], self._factors(vector[None])[0]
+        partners, profiles = density[self._partners], self._mixing_ratios(vector[None]).reshape(-1, points)
+        per_kelvin, scale = self._rise_per_kelvin(mass[0]), (factors[0] * factors[1])[:, None]
 
-        per_kelvin, heavy = self._rise_per_kelvin(vector[None])[0], self._excess_mass[rows].any(axis=1)
-        chain = Chain(
-            columns=first + places.size,
+        def numbers(name: str) -> Integers:
+            return np.atleast_1d(np.arange(count)[columns[name]])
+
+        amounts: list[tuple[int, Integers, Array]] = []  # the row of amounts, its columns, and their slopes
+        heights: list[tuple[int, Integers, Array]] = []
+        for at, name, slope in self._own_changes(vector, factors, profiles, names):
+            amounts.append((at, numbers(name), slope * partners[0, at] * partners[1, at]))
+        for row, (at, name) in enumerate(self.spectral, len(self.absorbers)):
+            if name in names:
+                amounts.append((row, numbers(name), states.amount[:, at]))
+        # The derivative of each absorber's amount by each gas's mole fraction, on (gas, absorber, point).
+        is_partner = self._partners == np.arange(fractions.shape[1])[:, None, None]
+        by_fraction = (is_partner[..., None] * partners[::-1]).sum(axis=1) * (scale * profiles * density[-2])
+        for name, gas, slope in self.composition.changes(vector, fractions[0], names):
+            response = by_fraction[gas] - self.composition.displaced(vector, gas) * by_fraction[0]
+            amounts += [
+                (at, numbers(name), slope * response[at]) for at in np.flatnonzero(response.any(axis=1))
+            ]
+            if self.composition.changes_mass(gas):
+                sinking = self.composition.excess_mass[gas] * temperature * per_kelvin / mass[0]
+                heights.append((0, numbers(name), -sinking * slope))
+
+        rows, amount_column, amount_slope = _terms(amounts, points)
+        _, height_column, height_slope = _terms(heights, points)
+        return Chain(
+            columns=count,
             amount_per_kelvin=-self._order * states.amount[0] / temperature,
-            bounds=np.searchsorted(absorber, np.arange(len(self.absorbers) + 1)),
-            amount_column=first + scalar,
-            amount_slope=np.ascontiguousarray(slopes[scalar, absorber]),
+            bounds=np.searchsorted(rows, np.arange(len(self._profiles) + 1)),
+            amount_column=amount_column,
+            amount_slope=amount_slope,
             thickness=self.column.thickness,
             lift=(1 + states.altitude[0] / self.column.source.radius) ** 2,
             height_per_kelvin=per_kelvin,
-            height_column=first + gases[heavy],
-            height_slope=-self._excess_mass[rows[heavy]]
-            * temperature
-            * per_kelvin
-            / self._molar_mass(vector[None]),
+            height_column=height_column,
+            height_slope=height_slope,
             near_level=self.column.stencil[0],
             near_weight=self.column.stencil[1],
         )
-        columns = {TEMPERATURE: self.index[TEMPERATURE], SURFACE: self.levels}
-        return chain, columns | {name: first + order for order, name in enumerate(scalars)}
+
+    def _own_changes(
+        self, vector: Array, factors: Array, profiles: Array, names: Sequence[str]
+    ) -> Iterator[tuple[int, str, Array]]:
+        """The derivatives of each absorber's factors times its profile, on (number, point)."""
+        for at, absorber in enumerate(self.absorbers):
+            for order, factor in enumerate(absorber.factors):
+                if factor.parameter in names:
+                    yield at, factor.parameter, factor.slope * factors[1 - order, at] * profiles[at : at + 1]
+            scale = factors[0, at] * factors[1, at]
+            if self._log_profiles.get(at) in names:
+                yield at, self._log_profiles[at], self.column.spreading * (scale * profiles[at])
+            if at in self._reshaped:
+                slopes = absorber.vertical_slopes(
+                    self.column.samples, self.own_values(at, "vertical", vector)
+                )
+                weight = scale * self._log_factor(at, vector) * (profiles[at : at + 1] > 0)
+                for name in set(names).intersection(self._varying(at, "vertical")):
+                    yield at, name, weight * (self.column.coarsening @ absorber.slope_of(slopes, name))
+
+
+def _terms(terms: list[tuple[int, Integers, Array]], points: int) -> tuple[Integers, Integers, Array]:
+    """Rows, columns and slopes, in order of row and without those that are zero."""
+    terms = [(0, np.zeros(1, dtype=int), np.zeros((1, points))), *sorted(terms, key=lambda term: term[0])]
+    rows, columns, slopes = zip(*terms, strict=True)
+    stacked = np.concatenate(slopes)
+    kept = stacked.any(axis=1)
+    return np.repeat(rows, list(map(len, columns)))[kept], np.concatenate(columns)[kept], stacked[kept]

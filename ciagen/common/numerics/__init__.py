@@ -1,0 +1,1 @@
+"""Numerical tools that a command needs at once."""
