@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from ciagen.common.runtime import provenance
 from ciagen.common.runtime.console import VersionOption, examples, make_app, run_cli
 from ciagen.common.runtime.list_options import command_with_lists
-from titanrt.cli.commands import data, demo, fitting, spectrum
+from titanrt.cli.commands import cirs, data, demo, fitting, parameters, spectrum
 
 app = make_app(
     "Model Titan's far-infrared spectrum, and fit measured spectra.",
@@ -29,6 +29,8 @@ app.command(cls=command_with_lists("--angles", "--limb"), epilog=examples(*spect
 app.command(epilog=examples(*fitting.FIT_EXAMPLES))(fitting.fit)
 app.command(epilog=examples(*fitting.RETRIEVE_EXAMPLES))(fitting.retrieve)
 app.command(epilog=examples(*demo.EXAMPLES))(demo.demo)
+app.command(epilog=examples(*parameters.EXAMPLES))(parameters.parameters)
+app.add_typer(cirs.app, name="cirs")
 app.add_typer(data.app, name="data")
 
 

@@ -66,6 +66,9 @@ def atmosphere(
     atmosphere: Annotated[
         list[Path] | None, option("FILE", "Replace the atmosphere. Repeat to join parts.")
     ] = None,
+    body: Annotated[
+        str | None, option("NAME", "Whose --atmosphere it is, such as Uranus. Overrules the file.")
+    ] = None,
     pressure_units: Annotated[str | None, option("UNITS", "Of --atmosphere. Overrules the file.")] = None,
     altitude_units: Annotated[str | None, option("UNITS", "Likewise.")] = None,
     fraction_units: Annotated[
@@ -73,6 +76,9 @@ def atmosphere(
     ] = None,
     gases: Annotated[Path | None, option("FILE", "Replace gas profiles with a table.")] = None,
     layers: Annotated[int | None, option("N", "The number of layers.")] = None,
+    condensation: Annotated[
+        bool, flag("--condensation", "Let methane and the trace gases follow their vapour pressures.")
+    ] = False,
 ) -> None:
     """The atmosphere."""
 
@@ -84,6 +90,14 @@ def opacities(
     ] = None,
     cia_units: Annotated[str | None, option("UNITS", "Of the --cia files, if not cm5 molecule-2.")] = None,
     cia_step: Annotated[float | None, option("CM-1", "The wavenumber step of a .tab file.")] = None,
+    correction: Annotated[
+        list[str] | None,
+        option(
+            "[PAIR=]NAME",
+            "The quantum correction of every table that has a choice, or of one pair: quantum, schofield, "
+            "frommhold, egelstaff, classical or semi-empirical. Repeatable. [default: each table's own]",
+        ),
+    ] = None,
     lines: Annotated[
         list[Path] | None, option("FILE", "Add or replace a gas's lines (HITRAN .par). Repeatable.")
     ] = None,
@@ -122,9 +136,10 @@ def build_model(options: Mapping[str, Any]) -> Model:
     """The model that a command's options ask for."""
     from ciagen.common.errors import unknown_name
     from ciagen.formats.cia.files import read_tables
+    from titanrt.atmosphere.profiles import Atmosphere
     from titanrt.formats.profiles.files import read_atmosphere
+    from titanrt.model.inputs import wanted_pairs
     from titanrt.model.model import Model
-    from titanrt.opacity.cia import TITAN_PAIRS
 
     parts = given(options, "lines", "haze", "cloud", "gases", "layers")
     for part in options["without"] or ():
@@ -133,7 +148,7 @@ def build_model(options: Mapping[str, Any]) -> Model:
         if parts.get(part.lower()):
             raise InputError(f"--without {part} contradicts --{part.lower()}. Give one of them.")
         parts[part.lower()] = False
-    units = "pressure_units", "altitude_units", "fraction_units"
+    units = "body", "pressure_units", "altitude_units", "fraction_units"
     if options["atmosphere"]:
         parts["atmosphere"] = read_atmosphere(options["atmosphere"], **given(options, *units))
     else:
@@ -142,10 +157,20 @@ def build_model(options: Mapping[str, Any]) -> Model:
     if not tables:
         report_unused(options, "without --cia", "cia_units", "cia_step")
     elif options["cia_units"] or options["cia_step"] is not None:
-        files = [read_tables(path, units=options["cia_units"], step=options["cia_step"]) for path in tables]
-        # A file of several pairs is there for those that Titan has.
-        tables = [table for file in files for table in file if len(file) == 1 or table.pair in TITAN_PAIRS]
-    return Model.titan(cia=tables, **parts)
+        air, reading = (
+            parts.get("atmosphere") or Atmosphere.titan(),
+            {"units": options["cia_units"], "step": options["cia_step"]},
+        )
+        tables = [table for path in tables for table in wanted_pairs(read_tables(path, **reading), air, path)]
+    correction = _correction(options["correction"] or ())
+    return Model.titan(cia=tables, correction=correction, condensation=options["condensation"], **parts)
+
+
+def _correction(words: Sequence[str]) -> str | dict[str, str] | None:
+    by_pair = {pair: name for pair, _, name in (word.rpartition("=") for word in words)}
+    if len(by_pair) < len(words) or ("" in by_pair and len(by_pair) > 1):
+        raise InputError("give --correction one NAME for every table, or PAIR=NAME once for each pair.")
+    return by_pair.get("") or by_pair or None
 
 
 def given(options: Mapping[str, Any], *names: str) -> dict[str, Any]:

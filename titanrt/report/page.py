@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import base64
 import hashlib
-import json
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from html import escape
 from pathlib import Path
@@ -15,6 +14,7 @@ import numpy as np
 from ciagen.common.files import PathLike, atomic_path
 from ciagen.common.runtime import provenance
 from titanrt.report.sources import citations
+from titanrt.report.wording import describe_prior, plain
 from titanrt.retrieval.results.result import Result
 
 REPORT = "report.html"
@@ -66,7 +66,7 @@ def write_report(result: Result, folder: PathLike) -> None:
         _tag("h2", "Priors"),
         _table(("Parameter", "Prior"), _priors(summary)),
         _tag("h2", "Settings"),
-        _table(("Setting", "Value"), ((key, _plain(value)) for key, value in settings.items())),
+        _table(("Setting", "Value"), ((key, plain(value)) for key, value in settings.items())),
         _tag("h2", "Command and inputs"),
         _tag("pre", origin.command) if origin.command else _tag("p", "The fit was called from Python."),
         _table(("Input", "Name", "SHA-256"), [*origin.files, *_data_checksums(result)], "sums"),
@@ -138,23 +138,9 @@ def _view(spectrum: Mapping[str, Any]) -> tuple[str, ...]:
 def _priors(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     for name, prior in summary["settings"]["parameters"].items():
         if name not in summary["fixed"]:
-            words = ["1 - c1" if prior["prior"] == "complement" else prior["prior"]]
-            for key, value in prior.items():
-                if key == "sigma" and isinstance(value, list):
-                    words.append(
-                        "sigma " + ", ".join(f"{sigma:g} K at {mbar:g} mbar" for mbar, sigma in value)
-                    )
-                elif key != "prior":
-                    words.append(f"{key.replace('_', ' ')} {_plain(value)}")
-            yield name, "; ".join(words)
+            yield name, describe_prior(prior)
     for name, value in summary["fixed"].items():
         yield name, f"fixed at {value:g}"
-
-
-def _plain(value: object) -> str:
-    if isinstance(value, float):
-        return f"{value:g}"
-    return value if isinstance(value, str) else "none" if value == [] else json.dumps(value)
 
 
 def _data_checksums(result: Result) -> Iterator[tuple[str, str, str]]:

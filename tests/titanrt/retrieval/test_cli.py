@@ -43,7 +43,7 @@ def test_help_loads_no_science():
 
 
 def test_help_has_examples_and_version_answers(capsys):
-    for command in ([], ["spectrum"], ["fit"], ["retrieve"], ["demo"]):
+    for command in ([], ["spectrum"], ["fit"], ["retrieve"], ["demo"], ["parameters"], ["cirs"]):
         assert run(*command, "--help") == 0
         assert "Example:" in capsys.readouterr().out
     assert run("--version") == 0
@@ -111,6 +111,30 @@ def test_the_demo_recovers_its_truth_and_reports_it(tmp_path, capsys):
     assert (tmp_path / "report.html").read_text("utf-8").count("<img") == 5
 
 
+def test_the_parameters_listed_are_those_of_the_model_asked_for(capsys):
+    def listed(*words):
+        assert run("parameters", "--without=lines", *words) == 0
+        return {line.split()[0]: line for line in capsys.readouterr().out.splitlines() if line}
+
+    usual = listed()
+    assert usual["c1"].split()[1:3] == ["0.35", "free"] and usual["pointing"].split()[1:4] == [
+        "km",
+        "0",
+        "off",
+    ]
+    assert "haze" in usual["--profile"]
+    assert not {"c1", "cloud"} & listed("--correction", "CH4-N2=egelstaff", "--without=cloud").keys()
+
+
+def test_spectrum_passes_on_the_correction_and_condensation(tmp_path):
+    words = ["--without=lines", "--correction=schofield", "--condensation", "--set=CLOUD_altitude=70"]
+    assert run("spectrum", *words, "--out", tmp_path / "s.nc") == 0
+    model = titanrt.Model.titan(
+        lines=False, correction="schofield", condensation=True, parameters={"cloud_altitude": 70}
+    )
+    np.testing.assert_allclose(xr.load_dataset(tmp_path / "s.nc")["radiance"], model.spectrum()["radiance"])
+
+
 def test_spectrum_writes_what_the_model_computes(continuum, tmp_path, capsys):
     words = ["--angles", 13, 59, "--limb", 105, "--resolution", 15.5, "--set", "haze=2", "--without", "lines"]
     assert run("spectrum", *words, "--out", tmp_path / "s.nc", "--plot", tmp_path / "s.png") == 0
@@ -145,6 +169,7 @@ def test_retrieve_writes_its_summary_and_figures(stored, tmp_path, capsys):
         ("spectrum --angles 13 -5 --out s.nc", "outside 0-90"),
         ("spectrum --resolution 0 --out s.nc", "Give --step"),
         ("spectrum --step 1e-9 --out s.nc", "does not divide"),
+        ("spectrum --correction schofield --correction classical --out s.nc", "one NAME"),
         ("fit absent.spx --out out", "absent.spx"),
         ("fit simulated.nc --mask 5 --out out", "--mask 189-193"),
         ("fit simulated.nc --fix haze=x --out out", "--fix haze=x"),

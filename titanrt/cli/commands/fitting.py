@@ -42,7 +42,9 @@ def _parameters(
     config: Annotated[
         Path | None, option("FILE", "Settings and priors in TOML. Options override it.")
     ] = None,
-    free: Annotated[list[str] | None, option("NAME", "Also fit this parameter. Repeatable.")] = None,
+    free: Annotated[
+        list[str] | None, option("NAME", "Also fit this one of `titanrt parameters`. Repeatable.")
+    ] = None,
     fix: Annotated[list[str] | None, option("NAME[=VALUE]", "Hold this parameter. Repeatable.")] = None,
 ) -> None:
     """What is fitted."""
@@ -197,7 +199,18 @@ def _run_series(
         report("note", f"the finished fits are saved in {out}. {_RESUME}")
         raise
     read.report_unused()
+    _draw_section(overview["runs"], out, keywords["plots"])
     _conclude_series(overview, out)
+
+
+def _draw_section(runs: list[dict[str, Any]], out: Path, wanted: bool) -> None:
+    path, placed = out / "temperature.png", [run for run in runs if run.get("latitude") is not None]
+    path.unlink(missing_ok=True)  # It shows an earlier series.
+    if wanted and len({run["latitude"] for run in placed}) > 1:
+        from titanrt.plots.series import save_section
+
+        if save_section([out / run["folder"] for run in placed], path):
+            typer.echo(f"Temperature against latitude is drawn in {path}")
 
 
 def origin(options: Mapping[str, Any]) -> provenance.Provenance:

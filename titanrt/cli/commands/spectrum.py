@@ -34,15 +34,17 @@ def _views(
 def spectrum(
     out: Annotated[Path, option("FILE", "Where to write: .nc, .csv or .spx.")],
     plot: Annotated[Path | None, option("FILE", "Also draw the spectra: .png, .pdf or .svg.")] = None,
-    values: Annotated[list[str] | None, option("NAME=VALUE", "Set a parameter. Repeatable.", "--set")] = None,
+    values: Annotated[
+        list[str] | None, option("NAME=VALUE", "Set one of `titanrt parameters`. Repeatable.", "--set")
+    ] = None,
     **options: Any,
 ) -> None:
     """Compute model spectra."""
     from ciagen.common.files import check_writable, locked
     from titanrt.formats.spectra.files import write_spectrum
+    from titanrt.model.declarations import find
     from titanrt.observation import beam
     from titanrt.observation.geometry import View
-    from titanrt.retrieval.priors.space import find_name
 
     for path, suffixes in ((out, (".nc", ".csv", ".spx")), (plot, (".png", ".pdf", ".svg"))):
         if path is not None:
@@ -64,7 +66,8 @@ def spectrum(
     with locked(out), locked(plot):
         model = shared.build_model(options)
         changes = shared.split_assignments("--set", values)
-        changes = {find_name(name, model.parameters): value for name, value in changes.items()}
+        declared = model.enable(*changes).declarations
+        changes = {find(name, declared): value for name, value in changes.items()}
         spectra = model.replace(parameters=changes).spectrum(views=views, **channels)
         write_spectrum(spectra, out)
         if plot is not None:

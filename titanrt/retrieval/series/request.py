@@ -74,8 +74,7 @@ class Request:
 def model_checksum(model: Model, settings: Settings) -> str:
     """Of all that the model computes with, which includes the content of a tabulated line shape."""
     parts = model.atmosphere, model.cia, model.lines, model.aerosols, model.parameters
-    switches = [getattr(model, name, None) for name in ("correction", "condensation")]
-    return checksum([parts, switches, line_shape(settings.line_shape)])
+    return checksum([parts, model.condensation, line_shape(settings.line_shape)])
 
 
 def checksum(thing: Any) -> str:
