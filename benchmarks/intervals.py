@@ -1,24 +1,30 @@
-"""How often 68 % intervals hold the truth, over simulated 13 and 59 degree spectra with every opacity.
+"""How often 68 % intervals hold the truth, and how often a sound fit is doubted, on simulated spectra.
 
-Each truth is drawn from the default priors, so a correct posterior covers it 68.3 % of the time.
+Each truth is drawn from the priors, so a correct posterior covers it 68.3 % of the time.
 
-python benchmarks/intervals.py [SETS]            # optimal estimation: about a minute
+python benchmarks/intervals.py [SETS]            # 13 and 59 degrees, by optimal estimation
+python benchmarks/intervals.py [SETS] --paper    # with two limb views, and profiles of the haze and two gases
 python benchmarks/intervals.py [SETS] --emcee    # emcee as well: several seconds a set
 """
 
 import argparse
 import warnings
+from collections import defaultdict
 
 import numpy as np
 from scipy import stats
 
 import titanrt
 from titanrt.observation.instrument import line_shape
-from titanrt.retrieval.priors.space import ParameterSpace, choose_priors
+from titanrt.retrieval.problem.posterior import Problem
 from titanrt.retrieval.results.quantities import COOLING, TROPOPAUSE, Quantities
+from titanrt.retrieval.settings import read_settings
 from titanrt.retrieval.simulation import DEFAULT_NOISE, unit_noise
 
-NAMES = ("c1", TROPOPAUSE, COOLING, "haze")
+PAPER_LIMBS = (105, 145)
+PAPER = dict.fromkeys(["haze", "C4H2", "CH3C2H"], "profile") | {"cloud_altitude": "free"}
+NAMES = ("c1", TROPOPAUSE, COOLING, "haze", "cloud", "cloud_altitude")
+LEVEL_KM = 125  # at which profiles are compared: between the limb views
 EXPECTED = stats.norm.cdf(1) - stats.norm.cdf(-1)
 
 
@@ -30,65 +36,72 @@ def draw(space, random):
     return state
 
 
-def report(method, rows):
-    """``rows`` is on (set, quantity, [truth, value, error, low, high])."""
-    for name, (truth, value, error, low, high) in zip(NAMES, np.transpose(rows, (1, 2, 0)), strict=True):
+def compare(result, problem, state):
+    """[truth, value, error, low, high] of each quantity."""
+    space, found, data = problem.space, result.summary()["parameters"], result.dataset
+    quantities = Quantities.of(space)
+    truth = dict(zip(quantities.names, quantities(space.elements(state)), strict=False))
+    rows = {
+        n: [truth[n], found[n]["value"], found[n]["error"], *found[n]["interval_68"]]
+        for n in NAMES
+        if n in found
+    }
+    level = np.abs(problem.model.atmosphere.altitude - LEVEL_KM).argmin()
+    for name in space.profiles:
+        parts = [data[name + part].values[level] for part in ("", "_error", "_low", "_high")]
+        rows[f"{name} at {LEVEL_KM} km"] = [space.values(state)[name][level], *parts]
+    return rows
+
+
+def report(method, results):
+    summaries = [summary for summary, _ in results]
+    converged, good = (sum(each[key] for each in summaries) for key in ("converged", "good_fit"))
+    print(f"{method}: {converged} of {len(results)} converged, and {len(results) - good} were doubted")
+    for name in results[0][1]:
+        truth, value, error, low, high = np.transpose([rows[name] for _, rows in results])
         hits = int(np.sum((low <= truth) & (truth <= high)))
         chance = stats.binomtest(hits, truth.size, EXPECTED).pvalue
         pulls = (value - truth) / error
         print(
-            f"{method:19}{name:31}{hits}/{truth.size} = {hits / truth.size:.0%} (p = {chance:.2f}); "
+            f"  {name:31}{hits}/{truth.size} = {hits / truth.size:.0%} (p = {chance:.2f}); "
             f"error {np.median(error):.3f}; pulls {pulls.mean():+.2f} +- {pulls.std():.2f}"
         )
 
 
-def main(sets, sample):
-    model = titanrt.Model.titan()
-    pressure = model.atmosphere.pressure
-    space = ParameterSpace(model.parameters, choose_priors(model.parameters, {}), pressure)
-    quantities = Quantities.of(space, pressure)
-    views, hamming = titanrt.simulate(model), line_shape("hamming")
-    operator = model.operator([titanrt.Channels(each.view, each.wavenumber, 15.5) for each in views])
+def main(sets, paper, sample):
+    model, hamming = titanrt.Model.titan(), line_shape("hamming")
+    views = titanrt.simulate(model, tangent_altitude=PAPER_LIMBS if paper else ())
+    settings = {"parameters": PAPER if paper else {}, "model_error": 0}  # here the model is exact
+    problem = Problem(model, views, read_settings(None, settings | {"range": (50, 650)}))
     methods = {"optimal estimation": titanrt.retrieve}
     if sample:
         methods["emcee"] = lambda *given, **more: titanrt.fit(
             *given, **more, walkers=12, effective_samples=300, progress=False, workers=1
         )
-    rows, converged = {method: [] for method in methods}, dict.fromkeys(methods, 0)
+    results = defaultdict(list)
     for seed in range(sets):
         random = np.random.default_rng([1, seed])
-        state = draw(space, random)
-        truth = dict(zip(quantities.names, quantities(space.elements(state)), strict=False))
+        state = draw(problem.space, random)
         spectra = [
             each.replace(radiance=clean + DEFAULT_NOISE * unit_noise(each.wavenumber, 15.5, hamming, random))
-            for each, clean in zip(views, np.split(operator.radiance(space.values(state)), 2), strict=True)
+            for each, clean in zip(views, np.split(problem.radiance(state), len(views)), strict=True)
         ]
         for method, call in methods.items():
-            summary = call(model, spectra, model_error=0, seed=seed).summary()  # here the model is exact
-            found = summary["parameters"]
-            converged[method] += summary["converged"]
-            rows[method].append(
-                [[truth[n], found[n]["value"], found[n]["error"], *found[n]["interval_68"]] for n in NAMES]
-            )
-    for method in methods:
-        print(f"{method}: {converged[method]} of {sets} converged")
-        report(method, rows[method])
+            result = call(model, spectra, **settings, seed=seed)
+            results[method].append((result.summary(), compare(result, problem, state)))
+    for method, each in results.items():
+        report(method, each)
     if sample:
-        linear, sampled = (np.array(each) for each in rows.values())
-        shift = np.median(np.abs(linear[..., 1] - sampled[..., 1]) / sampled[..., 2], axis=0)
-        ratio = np.median(linear[..., 2] / sampled[..., 2], axis=0)
-        for name, *figures in zip(NAMES, shift, ratio, strict=True):
-            print(
-                "{}: the methods differ by a median {:.2f} sigma; ratio of errors {:.2f}".format(
-                    name, *figures
-                )
-            )
+        linear, sampled = ([summary["log_evidence"] for summary, _ in each] for each in results.values())
+        apart = np.subtract(linear, sampled)
+        print(f"log evidence, linearised less sampled: {apart.mean():+.2f} +- {apart.std():.2f}")
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("sets", type=int, nargs="?", default=200)
+    parser.add_argument("--paper", action="store_true")
     parser.add_argument("--emcee", action="store_true")
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", titanrt.DataWarning)
-    main(arguments.sets, arguments.emcee)
+    main(arguments.sets, arguments.paper, arguments.emcee)

@@ -4,36 +4,35 @@ from __future__ import annotations
 
 import threading
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.colors import PowerNorm
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullFormatter
 from numpy.typing import ArrayLike
 
+from ciagen.common.arrays import Array
 from ciagen.common.errors import InputError, unknown_name
+from ciagen.common.units import band_in_wavenumbers, in_units
+from titanrt.parameters import TEMPERATURE
 from titanrt.planck import brightness_temperature, planck_derivative
 from titanrt.plots import style
-from titanrt.retrieval.priors.space import VARIABLE_TRACE_GASES
+from titanrt.retrieval.results.analysis import INFORMED
 from titanrt.retrieval.results.quantities import COOLING, TROPOPAUSE
-
-if TYPE_CHECKING:
-    from titanrt.retrieval.results.result import Result
+from titanrt.retrieval.results.result import Result, figure_name
+from titanrt.retrieval.results.summary import quote
 
 _DRAWING = threading.Lock()  # matplotlib is not thread-safe, and a Dask worker may run several fits
 TOP_MBAR = 0.1
 MAX_LEGEND_VIEWS = 7
-LABELS = {
-    "c1": "$c_1$",
-    "c2": "$c_2$",
-    "para_fraction": "para fraction",
-    "surface_temperature": "Surface (K)",
-    TROPOPAUSE: "Tropopause (K)",
-    COOLING: "ΔT, 50-150 mbar (K)",
-}
+MAX_CORNER = 7  # parameters drawn by default; the time grows with their square
+LABELS = {TROPOPAUSE: "tropopause", COOLING: "ΔT, 50-150 mbar"}
 
 
 def result_figures(result: Result) -> Iterator[tuple[str, Figure]]:
@@ -42,22 +41,42 @@ def result_figures(result: Result) -> Iterator[tuple[str, Figure]]:
     yield "spectra", best_fit(result)
     if (data["resolution"] != data["native_resolution"]).any():
         yield "native", best_fit(result, native=True)
-    if "temperature" in data:
+    if TEMPERATURE in data:
         yield "profile", profile(result)
         yield "kernels", kernels(result)
+    for name in result.summary().get("profiles", ()):
+        if name != TEMPERATURE:
+            yield figure_name(name), profile(result, name=name)
     yield "contribution", contribution(result)
-    if result.posterior is not None:
+    if result.posterior is not None and result.summary()["parameters"]:
         yield "corner", corner(result)
 
 
 def _title(result: Result, subject: str) -> str:
     summary = result.summary()
     remarks = ["simulated data"] * summary["simulated"] + ["NOT converged"] * (not summary["converged"])
+    remarks += ["DOUBTFUL fit"] * (not summary["good_fit"])
     return f"{subject} ({', '.join(remarks)})" if remarks else subject
 
 
 def best_fit(result: Result, native: bool = False, band: tuple[float, float] | None = None) -> Figure:
-    """Data, best fit and residuals: as fitted, or on the spectra's own channels before degrading."""
+    """Draw the data, the best fit and the residuals. Ranges that the verdict would mask are shaded.
+
+    Parameters
+    ----------
+    result : Result
+        Of `fit` or `retrieve`.
+    native : bool, default False
+        Show the spectra's own channels rather than the degraded ones that were fitted.
+    band : (float, float), optional
+        The wavenumbers to show, in cm-1. By default all that were fitted.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        Radiance, brightness temperature, and the residual beside the noise.
+    """
+    band = band_in_wavenumbers(band)
     data, prefix = result.dataset, "native_" if native else ""
     owner = data["native_view" if native else "channel_view"].values
     columns = [data[prefix + name].values for name in ("wavenumber", "observed", "error", "best_fit")]
@@ -96,6 +115,9 @@ def best_fit(result: Result, native: bool = False, band: tuple[float, float] | N
             label=r"$1\sigma$ noise" if view == views[0] else None,
         )
         bottom.plot(nu, (observed - model) / slope, **points)
+    for low, high in result.summary()["suggested_masks"]:
+        if low < columns[0][shown].max() and high > columns[0][shown].min():
+            bottom.axvspan(low, high, color=style.COLOURS[1], alpha=0.3, zorder=0)
     bottom.axhline(0, color="black", lw=0.5)
     top.set_ylabel(style.RADIANCE)
     middle.set_ylabel(style.BRIGHTNESS)
@@ -110,65 +132,173 @@ def best_fit(result: Result, native: bool = False, band: tuple[float, float] | N
     return figure
 
 
-def _require_profile(result: Result) -> None:
-    if "temperature" not in result.dataset:
-        raise InputError("this fit held the temperature fixed, so it has no profile or kernels to draw.")
+@dataclass(frozen=True)
+class _Profile:
+    """A fitted profile in a result. That of a gas or an aerosol is the logarithm of a factor."""
 
+    result: Result
+    name: str
+    parameter: str
 
-def profile(result: Result, truth: ArrayLike | None = None) -> Figure:
-    """The temperature profile with its 68 % band, beside the prior. ``truth`` is in K on the levels."""
-    _require_profile(result)
-    data = result.dataset
-    mbar, prior, spread = data["pressure"] / 100, data["prior_temperature"], data["prior_temperature_error"]
-    figure, axes = plt.subplots(1, 2, figsize=(8, 5.5), sharey=True, layout="constrained")
-    for ax, origin in zip(axes, (0 * prior, prior), strict=True):
-        centre = prior - origin
-        ax.fill_betweenx(mbar, centre - spread, centre + spread, color=style.GREY, alpha=0.15, lw=0)
-        ax.plot(centre, mbar, color=style.GREY, ls="--", label="prior, 68 %")
-        low, high = data["temperature_low"] - origin, data["temperature_high"] - origin
-        ax.fill_betweenx(mbar, low, high, color=style.COLOURS[0], alpha=0.3, lw=0)
-        ax.plot(data["temperature"] - origin, mbar, color=style.COLOURS[0], label="retrieved, 68 %")
+    @classmethod
+    def of(cls, result: Result, name: str) -> _Profile:
+        fitted = {each: entry["parameter"] for each, entry in result.summary().get("profiles", {}).items()}
+        fitted |= {TEMPERATURE: TEMPERATURE} if TEMPERATURE in result.dataset else {}
+        for each, parameter in fitted.items():
+            if name.lower() in (each.lower(), parameter.lower()):
+                return cls(result, each, parameter)
+        others = f" It has those of {', '.join(fitted)}." if fitted else ""
+        raise InputError(f"this fit held the profile of {name} fixed, so it has none to draw.{others}")
+
+    def __getitem__(self, pattern: str) -> Array:
+        return self.result.dataset[pattern.format(self.parameter)].values
+
+    @property
+    def mbar(self) -> Array:
+        return self["pressure"] / 100
+
+    @property
+    def narrowing(self) -> Array:
+        return self["{}_error"] / self["prior_{}_error"]
+
+    @property
+    def title(self) -> str:
+        freedom = self.result.summary()["degrees_of_freedom_by_parameter"][self.parameter]
+        name = "Temperature" if self.name == TEMPERATURE else style.literal(self.name)
+        return _title(self.result, f"{name}: {freedom:.1f} degrees of freedom")
+
+    def draw(self, ax: Axes, shown: Callable[[Array], Array], truth: Array | None) -> None:
+        """The prior and the result. Where the data do not speak the result is drawn faintly."""
+        mbar, prior, spread = self.mbar, self["prior_{}"], self["prior_{}_error"]
+        ax.fill_betweenx(
+            mbar, shown(prior - spread), shown(prior + spread), color=style.GREY, alpha=0.15, lw=0
+        )
+        ax.plot(shown(prior), mbar, color=style.GREY, ls="--", label="prior, 68 %")
+        blue, found = style.COLOURS[0], shown(self["{}"])
+        ax.fill_betweenx(mbar, shown(self["{}_low"]), shown(self["{}_high"]), color=blue, alpha=0.3, lw=0)
+        informed = np.where(self.narrowing < INFORMED, found, np.nan)
+        ax.plot(informed, mbar, color=blue, lw=2.2, marker=".", ms=3, label="retrieved, 68 %")
+        ax.plot(found, mbar, color=blue, lw=0.7, label="mostly the prior")
         if truth is not None:
-            ax.plot(np.asarray(truth) - origin, mbar, color=style.COLOURS[1], ls=":", lw=2, label="truth")
-    style.pressure_axis(axes[0], mbar, TOP_MBAR)
-    axes[0].set_xlabel("Temperature (K)")
-    axes[1].set_xlabel("Difference from the prior (K)")
-    axes[0].legend(frameon=False, loc="lower right")
-    figure.suptitle(_title(result, "Temperature profile"))
+            ax.plot(truth, mbar, color=style.COLOURS[1], ls=":", lw=2, label="truth")
+
+    def draw_kernels(self, ax: Axes) -> Array:
+        """Those of the levels that the data inform, since the others' are large and mean little."""
+        first = self["element"].tolist().index(f"{self.parameter}[0]")
+        own, mbar = slice(first, first + self.mbar.size), self.mbar
+        kernel = self["averaging_kernel"][own, own]
+        informed = np.flatnonzero(self.narrowing <= max(0.5, min(1.1 * self.narrowing.min(), 0.99)))
+        informed = informed if informed.size else self.narrowing.argmin()[None]
+        chosen = informed[np.unique(np.linspace(0, informed.size - 1, 6).round().astype(int))]
+        for index, level in enumerate(chosen):
+            label = f"{float(f'{mbar[level]:.2g}'):g} mbar"
+            ax.plot(
+                kernel[level] / np.abs(np.gradient(np.log(mbar))),
+                mbar,
+                label=label,
+                **style.line_style(index),
+            )
+        ax.set_xlabel("Averaging kernel, per scale height")
+        ax.legend(frameon=False, title="Retrieved level", fontsize="small")
+        return kernel
+
+
+def _pressure_axis(ax: Axes, mbar: Array) -> None:
+    style.pressure_axis(ax, mbar, min(TOP_MBAR, 1e-3 * mbar.max()))
+
+
+def profile(result: Result, truth: ArrayLike | None = None, *, name: str = TEMPERATURE) -> Figure:
+    """Draw a retrieved profile with its 68 % band, beside its prior.
+
+    The line is bold where the data at least halve the prior's variance, and thin where the prior speaks.
+
+    Parameters
+    ----------
+    result : Result
+        Of `fit` or `retrieve`.
+    truth : array, optional
+        On the model's levels: in K, as a mole fraction, or as an extinction in km-1.
+    name : str, default "temperature"
+        Or a gas or an aerosol whose profile was fitted.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The profile, and its departure from the prior. For a gas or an aerosol, also its averaging kernels.
+    """
+    fitted = _Profile.of(result, name)
+    prior, is_temperature = fitted["prior_{}"], fitted.name == TEMPERATURE
+    amount = result.dataset[TEMPERATURE if is_temperature else f"{fitted.name}_amount"]
+    true = None if truth is None else np.asarray(in_units(truth, amount.attrs["units"], "truth"), dtype=float)
+    if true is not None and true.shape != prior.shape:
+        raise InputError(f"truth needs one value for each of the {prior.size} levels, and has {true.size}.")
+    count = 2 if is_temperature else 3
+    figure, axes = plt.subplots(1, count, figsize=(1 + 3.5 * count, 5.5), sharey=True, layout="constrained")
+    if is_temperature:
+        fitted.draw(axes[0], lambda kelvin: kelvin, true)
+        fitted.draw(axes[1], lambda kelvin: kelvin - prior, None if true is None else true - prior)
+        axes[0].set_xlabel("Temperature (K)")
+        axes[1].set_xlabel("Difference from the prior (K)")
+    else:
+        base = amount.values / np.exp(fitted["{}"] - prior)
+        base = np.where(base > 0, base, np.nan)
+        fitted.draw(axes[0], lambda log: base * np.exp(log - prior), true)
+        fitted.draw(axes[1], lambda log: np.exp(log - prior), None if true is None else true / base)
+        fitted.draw_kernels(axes[2])
+        unit = "" if amount.attrs["units"] == "1" else " (km$^{-1}$)"
+        axes[0].set(xscale="log", xlabel=amount.attrs["long_name"].capitalize() + unit)
+        shown = base[fitted.mbar >= TOP_MBAR]
+        if np.isfinite(shown).any():  # below a cold trap the amount falls without end
+            axes[0].set_xlim(max(np.nanmin(shown) / 10, np.nanmax(shown) / 1e4), np.nanmax(shown) * 10)
+        axes[1].set(xscale="log", xlabel="Ratio to the prior")
+        axes[1].xaxis.set(major_formatter="{x:g}", minor_formatter=NullFormatter())
+        axes[1].xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    _pressure_axis(axes[0], fitted.mbar)
+    axes[0].legend(frameon=False, loc="lower right" if is_temperature else "best")
+    figure.suptitle(fitted.title)
     return figure
 
 
-def kernels(result: Result) -> Figure:
-    """The temperature averaging kernels, and how much of a uniform change each level would report."""
-    _require_profile(result)
-    data = result.dataset
-    mbar, levels = data["pressure"].values / 100, data.sizes["level"]
-    kernel = data["averaging_kernel"].values[-levels:, -levels:]
+def kernels(result: Result, *, name: str = TEMPERATURE) -> Figure:
+    """Draw a profile's averaging kernels, and how much of a uniform change each level would report.
+
+    Parameters
+    ----------
+    result : Result
+        Of `fit` or `retrieve`.
+    name : str, default "temperature"
+        Or a gas or an aerosol whose profile was fitted.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The kernels of up to six levels that the data inform, and the response of every level.
+    """
+    fitted = _Profile.of(result, name)
     figure, (left, right) = plt.subplots(
         1, 2, figsize=(8, 5.5), sharey=True, width_ratios=(2, 1), layout="constrained"
     )
-    # Only levels that the data inform: the kernels of the others are large and mean little.
-    narrowing = (data["temperature_error"] / data["prior_temperature_error"]).values
-    informed = np.flatnonzero(narrowing <= max(0.5, 1.1 * narrowing.min()))
-    chosen = informed[np.unique(np.linspace(0, informed.size - 1, 6).round().astype(int))]
-    for index, level in enumerate(chosen):
-        per_scale_height = kernel[level] / np.abs(np.gradient(np.log(mbar)))
-        left.plot(
-            per_scale_height, mbar, label=f"{float(f'{mbar[level]:.2g}'):g} mbar", **style.line_style(index)
-        )
-    right.plot(kernel.sum(axis=1), mbar, color="black")
+    right.plot(fitted.draw_kernels(left).sum(axis=1), fitted.mbar, color="black")
     right.axvline(1, color=style.GREY, lw=0.5)
-    style.pressure_axis(left, mbar, TOP_MBAR)
-    left.set_xlabel("Averaging kernel (K per K, per scale height)")
-    right.set_xlabel("Response (K per K)")
-    left.legend(frameon=False, title="Retrieved level")
-    freedom = result.summary()["degrees_of_freedom_by_parameter"]["temperature"]
-    figure.suptitle(_title(result, f"Temperature kernels: {freedom:.1f} degrees of freedom"))
+    right.set_xlabel("Response to a uniform change")
+    _pressure_axis(left, fitted.mbar)
+    figure.suptitle(fitted.title)
     return figure
 
 
 def contribution(result: Result) -> Figure:
-    """Where in the atmosphere each channel's radiance arises, for the first four views."""
+    """Draw where in the atmosphere each channel's radiance arises, at the best fit.
+
+    Parameters
+    ----------
+    result : Result
+        Of `fit` or `retrieve`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A panel for each of the first four views.
+    """
     data = result.dataset
     views, mbar = min(data.sizes["view"], 4), data["pressure"].values / 100
     figure, axes = plt.subplots(
@@ -181,7 +311,7 @@ def contribution(result: Result) -> Figure:
             part["wavenumber"], mbar, share, cmap="cividis", norm=PowerNorm(0.5, 0, 1.2), shading="gouraud"
         )
         ax.set(xlabel=style.WAVENUMBER, title=style.literal(data["view_label"].values[view]))
-    style.pressure_axis(axes[0, 0], mbar, TOP_MBAR)
+    _pressure_axis(axes[0, 0], mbar)
     figure.colorbar(
         mesh,
         ax=axes,
@@ -196,7 +326,23 @@ def contribution(result: Result) -> Figure:
 def corner(
     result: Result, names: Sequence[str] | None = None, truths: dict[str, float] | None = None
 ) -> Figure:
-    """The joint posterior of the named parameters, by default all but the trace gases."""
+    """Draw the joint posterior of some parameters, with 68 and 95 % contours.
+
+    Parameters
+    ----------
+    result : Result
+        Of `fit`.
+    names : sequence of str, optional
+        From the summary's ``parameters``. By default up to seven: those that you chose to free, the first
+        of the rest, and the change of temperature.
+    truths : dict, optional
+        Values to mark, by name, in each parameter's unit.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        Each histogram is headed by its median and its error, or its 68 % interval if that is lopsided.
+    """
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FutureWarning)  # of ArviZ, which corner imports if it can
         import corner as corner_plot
@@ -205,18 +351,17 @@ def corner(
         raise InputError("optimal estimation has no samples to draw. Use fit.")
     summary = result.summary()
     known = list(summary["parameters"])
-    if names is None:
-        tied = summary["settings"]["parameters"].get("c2", {}).get("prior") == "complement"
-        names = [name for name in known if name != TROPOPAUSE and not (tied and name == "c2")]
-        names = [name for name in names if name not in VARIABLE_TRACE_GASES] or names
+    if not (names := _corner_names(summary) if names is None else names):
+        raise InputError("there is no parameter to draw but profiles. Use plots.profile.")
     if unknown := [name for name in names if name not in known]:
         raise InputError(unknown_name("parameter", unknown[0], known))
     samples = np.column_stack([result.posterior[name].values.ravel() for name in names])
+    units = {name: summary["parameters"][name]["units"] for name in names}
     size = max(1.7 * len(names) + 1, 5)
     figure = corner_plot.corner(
         samples,
-        labels=[LABELS.get(name, f"{style.literal(name)} scale") for name in names],
-        truths=None if truths is None else [truths.get(name) for name in names],
+        labels=[_label(name, units[name]) for name in names],
+        truths=None if truths is None else [in_units(truths.get(n), units[n], n) for n in names],
         fig=plt.figure(figsize=(size, size)),
         color=style.COLOURS[0],
         truth_color=style.COLOURS[1],
@@ -231,7 +376,7 @@ def corner(
     for name, ax in zip(names, figure.axes[:: len(names) + 1], strict=True):
         entry = summary["parameters"][name]
         remark = "\nset by priors" * entry["prior_dominated"]
-        ax.set_title(f"{entry['value']:.2f} ± {entry['error']:.2f}{remark}", fontsize=10)
+        ax.set_title(quote(entry, 2).replace("+-", "±") + remark, fontsize=10)
     figure.subplots_adjust(left=1 / size, bottom=1 / size, top=1 - 0.9 / size)
     figure.suptitle(
         _title(result, "Posterior, with 68 and 95 % contours")
@@ -239,6 +384,18 @@ def corner(
         y=1 - 0.1 / size,
     )
     return figure
+
+
+def _corner_names(summary: dict[str, Any]) -> list[str]:
+    tied = summary["settings"]["parameters"].get("c2", {}).get("prior") == "complement"
+    names = [name for name in summary["parameters"] if name != TROPOPAUSE and not (tied and name == "c2")]
+    first = {COOLING, *summary.get("chosen", ())}
+    kept = sorted(names, key=lambda name: name not in first)[:MAX_CORNER]
+    return [name for name in names if name in kept]
+
+
+def _label(name: str, units: str) -> str:
+    return style.literal(LABELS.get(name, name.replace("_", " ")) + ("" if units == "1" else f" ({units})"))
 
 
 def save_figures(result: Result, folder: Path) -> None:

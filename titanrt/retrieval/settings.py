@@ -6,21 +6,24 @@ import numbers
 from collections.abc import Mapping
 from typing import Any, Literal
 
+import numpy as np
 from pydantic import Field, NonNegativeFloat, PositiveFloat, field_validator
 
 from ciagen.common.errors import unknown_name
 from ciagen.common.files import PathLike
 from ciagen.common.text.settings import load_toml, validate
-from titanrt.retrieval.priors.distributions import Prior, Validated
+from ciagen.common.units import band_in_wavenumbers, in_units
+from titanrt.parameters import POINTING, TEMPERATURE, Parameter, profile_name
+from titanrt.retrieval.priors.distributions import KINDS, Prior, Validated
 
 FORMAT_VERSION = 1
-PRIOR_KINDS = ("fixed", "free", "normal", "lognormal", "uniform", "complement", "profile")
+_UNITS = {"degrade": "cm-1", "model_error": "K", "calibration_error": "1", "noise_scale": "1"}
 
 Interval = tuple[NonNegativeFloat, NonNegativeFloat]
 
 
 class Settings(Validated):
-    """docs/fitting.md describes each key."""
+    """The docstrings of `retrieve` and `fit` describe each key."""
 
     range: Interval = (55.0, 545.0)
     masks: tuple[Interval, ...] = ()
@@ -34,6 +37,8 @@ class Settings(Validated):
     model_error: NonNegativeFloat = 0.05
 
     parameters: dict[str, Prior] = Field(default_factory=dict)
+    climate: Literal["auto", "low-latitude", "high-latitude"] = "auto"
+    condensation: bool | None = None
 
     seed: int = Field(default=0, ge=0)
     walkers: int = Field(default=32, ge=8, le=4096)
@@ -66,17 +71,60 @@ def _spell_out(name: str, prior: Any) -> Any:
         prior = {"prior": prior}
     if not isinstance(prior, Mapping):
         return prior
-    if "prior" not in prior and name != "temperature":
-        raise ValueError(f'{name} needs a kind of prior, such as prior = "normal"')
+    prior = dict(prior)
     kind = str(prior.get("prior", "profile"))
-    if kind.lower() not in PRIOR_KINDS:
-        raise ValueError(f"{name} has an {unknown_name('prior', kind, PRIOR_KINDS)}")
+    is_profile = prior.pop("profile", None)
+    if is_profile not in (None, True, False) or (is_profile and kind.lower() != "profile"):
+        raise ValueError(f"{name} takes either profile = true or another kind of prior")
+    if is_profile is None:
+        is_profile = name.lower() == TEMPERATURE or name.endswith(profile_name(""))
+    if "prior" not in prior and not is_profile:
+        raise ValueError(f'{name} needs a kind of prior, such as prior = "normal", or profile = true')
+    if kind.lower() not in KINDS:
+        raise ValueError(f"{name} has an {unknown_name('prior', kind, KINDS)}")
     return {**prior, "prior": kind.lower()}
 
 
-def read_settings(config: PathLike | None, options: Mapping[str, Any]) -> Settings:
-    """The settings of a TOML file, with options laid over them; their parameters add to the file's."""
+def _bare(key: str, value: Any, declared: Mapping[str, Parameter]) -> Any:
+    """A setting in the project's units, if it came as a quantity."""
+    if key == "range":
+        return _plain(band_in_wavenumbers(value))
+    if key == "masks" and np.iterable(value):
+        return [_plain(band_in_wavenumbers(mask)) for mask in value]
+    if key == "parameters" and isinstance(value, Mapping):
+        units = {name.lower(): each.unit for name, each in declared.items()}
+        return {name: _bare_prior(name, prior, units.get(str(name).lower())) for name, prior in value.items()}
+    return in_units(value, _UNITS[key], key, width=True) if key in _UNITS else value
+
+
+def _bare_prior(name: str, prior: Any, unit: str | None) -> Any:
+    unit = unit or ("km" if str(name).startswith(POINTING) else "1")
+    if not isinstance(prior, Mapping):
+        return in_units(prior, unit, name)
+    bare = dict(prior)
+    for key, value in prior.items():
+        own, label = "1" if key in ("factor", "correlation_length") else unit, f"{name}.{key}"
+        if isinstance(value, list | tuple) and all(
+            isinstance(p, list | tuple) and len(p) == 2 for p in value
+        ):
+            bare[key] = [(in_units(p, "mbar", label), in_units(w, own, label, width=True)) for p, w in value]
+        else:
+            bare[key] = in_units(value, own, label, width=key == "sigma")
+    return bare
+
+
+def _plain(value: Any) -> Any:
+    return value.tolist() if isinstance(value, np.ndarray) else value
+
+
+def read_settings(
+    config: PathLike | None, options: Mapping[str, Any], declared: Mapping[str, Parameter] | None = None
+) -> Settings:
+    """The settings of a TOML file, with options laid over them; their parameters add to the file's.
+
+    The model's ``declared`` parameters give the units to which quantities in priors are converted.
+    """
     stored = Settings() if config is None else load_toml(config, Settings, FORMAT_VERSION)
-    given = validate(Settings, options)
+    given = validate(Settings, {key: _bare(key, value, declared or {}) for key, value in options.items()})
     changes = {name: getattr(given, name) for name in given.model_fields_set}
     return stored.model_copy(update={**changes, "parameters": {**stored.parameters, **given.parameters}})

@@ -1,7 +1,9 @@
 import numpy as np
-from scipy.optimize import least_squares
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.optimize import least_squares, lsq_linear
 
-from titanrt.retrieval.solvers.estimation import estimate
+from titanrt.retrieval.solvers.estimation import bounded_step, estimate
 
 OPEN = np.full(3, np.inf)
 
@@ -42,3 +44,25 @@ def test_a_minimum_that_the_model_cannot_reach_is_not_called_converged():
     found = solve(lambda x: valley(x) if x[2] < 0.5 else np.full(3, np.nan), valley_slopes)
     assert not found.converged
     assert found.state[2] < 0.5
+
+
+@given(st.integers(0, 10_000))
+def test_a_bounded_step_matches_scipy(seed):
+    random = np.random.default_rng(seed)
+    matrix, data = random.normal(size=(9, 6)) * random.lognormal(0, 1.5, 6), 5 * random.normal(size=9)
+    lower, upper = -random.choice([0, 0.3, np.inf], 6), random.choice([0.1, 1, np.inf], 6)
+    step = bounded_step(matrix.T @ matrix, -matrix.T @ data, lower, upper)
+    np.testing.assert_allclose(step, lsq_linear(matrix, data, (lower, upper), method="bvls").x, atol=1e-6)
+
+
+def test_a_large_residual_does_not_leave_the_steps_leaping_across_the_valley():
+    # The residual's own curvature nearly doubles the cost's, so an undamped step lands just as far beyond.
+    found = estimate(
+        lambda x: 5 + 0.099 * x**2,
+        lambda x: (5 + 0.099 * x**2, np.diag(0.198 * x)),
+        -OPEN,
+        OPEN,
+        np.full(3, 3.0),
+    )
+    assert found.converged and found.iterations < 10
+    np.testing.assert_allclose(found.state, 0, atol=0.02)

@@ -1,3 +1,4 @@
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -5,24 +6,36 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from titanrt import InputError
+from titanrt import InputError, Model, Spectrum, View
 from titanrt.retrieval.priors.distributions import Fixed, Normal, Profile
-from titanrt.retrieval.priors.space import ParameterSpace, choose_priors, fixed_values
+from titanrt.retrieval.priors.space import ParameterSpace
+from titanrt.retrieval.problem.choice import choose_priors, fixed_values
 from titanrt.retrieval.results.quantities import layer_mean
 from titanrt.retrieval.settings import read_settings
 
 SAMPLE = Path(__file__).parents[2] / "samples" / "fit_settings_v1.toml"
 PRESSURE = 146_700 * np.exp(-0.25 * np.arange(41))
-NOMINAL = {"temperature": np.full(41, 80.0), "surface_temperature": 93.5, "c1": 0.35, "c2": 0.65}
-NOMINAL |= dict.fromkeys(["CH4-N2", "CH4", "H2", "HCN", "haze", "cloud"], 1.0)
+
+
+@cache
+def titan():
+    return Model.titan()
+
+
+def choice(parameters, spectra=None, **settings):
+    return choose_priors(titan(), read_settings(None, {"parameters": parameters, **settings}), spectra)
 
 
 def priors(**parameters):
-    return choose_priors(NOMINAL, read_settings(None, {"parameters": parameters}).parameters)
+    return choice(parameters)[1]
 
 
 def space(**parameters):
-    return ParameterSpace(NOMINAL, priors(**parameters), PRESSURE)
+    return ParameterSpace(*choice(parameters)[:2])
+
+
+def seen(*views, latitude=None):
+    return [Spectrum([100.0], 1e-7, 1e-9, view=view, latitude=latitude) for view in views]
 
 
 @given(st.floats(0.1, 4))
@@ -38,7 +51,7 @@ def test_sigma_is_interpolated_in_log_mbar():
 
 
 def test_slopes_match_finite_differences():
-    each = space(HCN="free", H2="free")
+    each = space(HCN="profile", H2="free")
     state = np.full(each.start.size, 0.3)
     steps = 1e-6 * np.eye(state.size)
     expected = (each.elements(state + steps) - each.elements(state - steps)).T / 2e-6
@@ -56,8 +69,8 @@ def test_each_kind_of_prior_means_what_it_says():
 
 
 def test_fixing_c1_carries_a_tied_c2_along():
-    assert fixed_values(NOMINAL, priors(c1=0.25)) == {"c1": 0.25, "c2": 0.75}
-    assert fixed_values(NOMINAL, priors(c1=0.25, c2="fixed")) == {"c1": 0.25}
+    assert fixed_values(priors(c1=0.25)) == {"c1": 0.25, "c2": 0.75}
+    assert fixed_values(priors(c1=0.25, c2="fixed")) == {"c1": 0.25}
     assert priors(**{"n2-ch4": 1.52})["CH4-N2"] == Fixed(value=1.52)
 
 
@@ -79,12 +92,90 @@ def test_the_layer_mean_of_log_pressure_is_its_midpoint():
         ({"haze": "complement"}, "c2 = 1 - c1"),
         ({"temperature": 80}, "with no value"),
         ({"c1": {"prior": "uniform", "low": 0, "high": 2}}, "below 1"),
-        (dict.fromkeys(NOMINAL, "fixed"), "every parameter is fixed"),
+        ({"c1": "profile"}, "one number"),
+        ({"HCN": {"profile": True, "sigma": 1}}, "as factor"),
+        ({"HCN": {"profile": True, "factor": 0.5}}, "greater than 1"),
+        ({"HCN": {"profile": True, "prior": "normal"}}, "either"),
+        ({"temperature": {"factor": 2}}, "as sigma"),
+        ({"temperature": {"sigma": []}}, "sigma"),
     ],
 )
 def test_impossible_priors_are_refused(parameters, message):
     with pytest.raises(InputError, match=message):
         space(**parameters)
+
+
+def test_a_fit_needs_a_free_parameter():
+    with pytest.raises(InputError, match="every parameter is fixed"):
+        space(**dict.fromkeys(titan().parameters, "fixed"))
+
+
+def test_the_profile_of_a_gas_replaces_its_scale_and_has_the_stated_width():
+    stated = {"profile": True, "factor": 5, "correlation_length": 2}
+    each = space(hcn=stated, haze="profile")
+    assert "HCN" not in each.names and each.names[-3:] == ["HCN_profile", "haze_profile", "temperature"]
+    modes, apart = each.profiles["HCN_profile"].modes, np.log(each.pressure / each.pressure[0])
+    np.testing.assert_allclose(modes @ modes[0], np.log(5) ** 2 * np.exp(-(apart**2) / 8), atol=5e-3)
+
+
+def test_each_limb_view_gets_its_own_pointing():
+    views = seen(View.limb(105), View.slant(13), View.limb(145))
+    found = choice({"pointing": "free", "pointing_3": 2}, views)[1]
+    assert isinstance(found["pointing_1"], Normal) and found["pointing_3"] == Fixed(value=2)
+    assert not {"pointing", "pointing_2"} & found.keys()
+    for name, spectra in (("pointing_2", views), ("pointing", views[1:2])):
+        with pytest.raises(InputError, match="limb view"):
+            choice({name: "free"}, spectra)
+
+
+def test_the_prior_widens_towards_either_pole_and_a_stated_one_wins():
+    def chosen(latitude, parameters=None, **settings):
+        _, found, climate = choice(parameters or {}, seen(View.slant(0), latitude=latitude), **settings)
+        at_10_mbar = found["temperature"].standard_deviation(np.array([1e3]))[0]
+        return climate.name, round(at_10_mbar), found["surface_temperature"].sigma
+
+    assert chosen(None) == chosen(-53) == chosen(80, climate="low-latitude") == ("low-latitude", 5, 1.5)
+    assert chosen(-75) == chosen(0, climate="high-latitude") == ("high-latitude", 19, 2.5)
+    assert chosen(65) == ("high-latitude", 12, 2)
+    stated = {"temperature": {"sigma": 3}, "surface_temperature": {"prior": "normal", "sigma": 1}}
+    assert chosen(80, stated) == ("given", 3, 1)
+
+
+def test_the_low_latitude_prior_holds_the_radio_occultations(reference_data):
+    air, prior = titan().atmosphere, priors()["temperature"]
+    scaled = []
+    for path in (reference_data / "titan").glob("*gress*.csv"):
+        _, mbar, kelvin = np.loadtxt(path, delimiter=",", skiprows=1).T
+        at = np.geomspace(1400, 1, 30)  # above that, both studies' temperatures rest on an assumed top
+        away = np.interp(-np.log(at), -np.log(mbar), kelvin)
+        away -= np.interp(-np.log(100 * at), -np.log(air.pressure), air.temperature)
+        scaled.append(away / prior.standard_deviation(100 * at))
+    assert len(scaled) == 6 and np.abs(scaled).max() < 2
+    # Nor is it needlessly wide, where the stratosphere varies most.
+    assert 0.8 < np.sqrt(np.mean(np.square(scaled), axis=0)).max() < 1.3
+
+
+@pytest.mark.parametrize("latitude", [0, 30, -60, 60, 65, -70, 90])
+def test_the_surface_prior_holds_the_published_formula_in_every_season(latitude, surface_formula):
+    prior = choice({}, seen(View.slant(0), latitude=latitude))[1]["surface_temperature"]
+    away = (
+        surface_formula(latitude, np.linspace(2004.7, 2017.7, 14)) - titan().parameters["surface_temperature"]
+    )
+    assert np.abs(away).max() < 2 * prior.sigma
+
+
+def test_settings_and_priors_take_quantities():
+    u = pytest.importorskip("astropy.units")
+    options = {
+        "range": [20, 100] * u.um,
+        "masks": [(50 * u.um, 40 * u.um)],
+        "model_error": 80 * u.mK,
+        "parameters": {"cloud_altitude": 9e4 * u.m, "temperature": {"sigma": [(1e4 * u.Pa, 2000 * u.mK)]}},
+    }
+    found = read_settings(None, options, titan().declarations)
+    np.testing.assert_allclose([*found.range, *found.masks[0], found.model_error], [100, 500, 200, 250, 0.08])
+    assert found.parameters["cloud_altitude"].value == pytest.approx(90)
+    np.testing.assert_allclose(found.parameters["temperature"].sigma, [[100, 2]])
 
 
 def test_the_stored_configuration_opens_and_options_override_it():

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
-from typing import Annotated, Literal
+from functools import lru_cache
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, PositiveFloat, model_validator
 
 from ciagen.common.arrays import Array
-from ciagen.common.errors import InputError
+
+Factor = Annotated[float, Field(gt=1)]
+_SOME = Field(min_length=1)
 
 
 class Validated(BaseModel):
@@ -39,7 +42,7 @@ class LogNormal(Validated):
 
     prior: Literal["lognormal"] = "lognormal"
     median: PositiveFloat | None = None
-    factor: float = Field(gt=1)
+    factor: Factor
 
 
 class Uniform(Validated):
@@ -69,39 +72,47 @@ class Complement(Validated):
 
 
 class Profile(Validated):
-    """A Gaussian process about the model's temperature profile.
+    """A Gaussian process about the model's profile. What is left out comes from the parameter's default.
 
-    ``sigma`` is in K: one number, or (pressure in mbar, K) pairs, interpolated in log pressure and held
-    beyond the ends. Levels d scale heights apart correlate as exp(-d^2 / (2 correlation_length^2)).
-    The default length is that of Finenko et al. (2022); the default sigma is assumed.
+    Its width is ``sigma``, in the parameter's unit, or ``factor`` for the logarithm of an amount. Either is
+    one number, or (pressure in mbar, width) pairs, interpolated in log pressure and held beyond the ends.
+    Levels d scale heights apart correlate as exp(-d^2 / (2 correlation_length^2)).
     """
 
     prior: Literal["profile"] = "profile"
-    sigma: PositiveFloat | tuple[tuple[PositiveFloat, PositiveFloat], ...] = ((100.0, 2.0), (1.0, 8.0))
-    correlation_length: float = Field(default=0.75, ge=0.05)
+    sigma: PositiveFloat | Annotated[tuple[tuple[PositiveFloat, PositiveFloat], ...], _SOME] | None = None
+    factor: Factor | Annotated[tuple[tuple[PositiveFloat, Factor], ...], _SOME] | None = None
+    correlation_length: float | None = Field(default=None, ge=0.05)
 
     def standard_deviation(self, pressure_pa: Array) -> Array:
-        if isinstance(self.sigma, float):
-            return np.full(pressure_pa.shape, self.sigma)
-        if not self.sigma:
-            raise InputError("the temperature prior's sigma is empty. Give a number, or [mbar, K] pairs.")
-        pressure_mbar, sigma = np.array(sorted(self.sigma)).T
+        width = self.sigma or self.factor
+        pressure_mbar, widths = np.array(sorted(width) if isinstance(width, tuple) else [(1, width)]).T
+        sigma = widths if self.sigma else np.log(widths)
         return np.interp(np.log(pressure_pa / 100), np.log(pressure_mbar), sigma)
 
     def modes(self, pressure_pa: Array) -> Array:
         """The (level, mode) matrix that turns independent unit Gaussians into draws from this prior."""
-        height = np.log(pressure_pa) / self.correlation_length
-        variance, shapes = np.linalg.eigh(np.exp(-0.5 * np.subtract.outer(height, height) ** 2))
-        variance, shapes = variance[::-1], shapes[:, ::-1]
-        # Every mode is a dimension to sample: drop those that no level needs for 99.9 % of its variance.
-        explained = np.cumsum(variance * shapes**2, axis=1).min(axis=0)
-        count = int(np.argmax(explained >= 0.999)) + 1
-        shapes = shapes[:, :count] * np.sqrt(variance[:count])
-        # LAPACK's signs are arbitrary, and a checkpoint must mean the same on another machine.
-        shapes *= np.where(shapes[0] < 0, -1, 1)
+        shapes = _unit_modes(pressure_pa.tobytes(), self.correlation_length)
         return self.standard_deviation(pressure_pa)[:, None] * shapes
 
 
+@lru_cache(maxsize=8)
+def _unit_modes(pressure_pa: bytes, correlation_length: float) -> Array:
+    height = np.log(np.frombuffer(pressure_pa)) / correlation_length
+    variance, shapes = np.linalg.eigh(np.exp(-0.5 * np.subtract.outer(height, height) ** 2))
+    variance, shapes = variance[::-1], shapes[:, ::-1]
+    # Every mode is a dimension to sample: drop those that no level needs for 99.9 % of its variance.
+    explained = np.cumsum(variance * shapes**2, axis=1).min(axis=0)
+    count = int(np.argmax(explained >= 0.999)) + 1
+    shapes = shapes[:, :count] * np.sqrt(variance[:count])
+    # LAPACK's signs are arbitrary, and a checkpoint must mean the same on another machine.
+    return shapes * np.where(shapes[0] < 0, -1, 1)
+
+
+KINDS: dict[str, Any] = {
+    kind.model_fields["prior"].default: kind
+    for kind in (Fixed, Free, Normal, LogNormal, Uniform, Complement, Profile)
+}
 Prior = Annotated[
     Fixed | Free | Normal | LogNormal | Uniform | Complement | Profile, Field(discriminator="prior")
 ]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import warnings
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -12,9 +13,10 @@ from ciagen.common.arrays import Array
 from ciagen.common.errors import DataWarning, InputError
 from titanrt.model.model import Model
 from titanrt.observation.spectrum import Spectrum
-from titanrt.retrieval.priors.space import ParameterSpace, choose_priors, fixed_values
+from titanrt.retrieval.priors.space import ParameterSpace
 from titanrt.retrieval.problem import noise
-from titanrt.retrieval.problem.measurement import prepare
+from titanrt.retrieval.problem.choice import choose_priors
+from titanrt.retrieval.problem.measurement import prepare, report_unused
 from titanrt.retrieval.settings import Settings
 from titanrt.retrieval.solvers.estimation import Estimate, estimate
 
@@ -27,10 +29,10 @@ class Problem:
             raise InputError("there is no spectrum to fit.")
         self.settings = settings
         self.measurements = [prepare(spectrum, settings) for spectrum in spectra]
-        self.priors = choose_priors(model.parameters, settings.parameters)
-        fixed = fixed_values(model.parameters, self.priors)
-        self.model = model.replace(parameters=fixed) if fixed else model
-        self.space = ParameterSpace(self.model.parameters, self.priors, self.model.atmosphere.pressure)
+        report_unused(spectra, settings)
+        self.model, self.priors, self.climate = choose_priors(model, settings, spectra)
+        self.space = ParameterSpace(self.model, self.priors)
+        self._latest: tuple[bytes, Array, Array] | None = None
         self.operator = self.model.operator([measurement.channels for measurement in self.measurements])
         self.observed = np.concatenate([measurement.radiance for measurement in self.measurements])
         self.first_guess = self.radiance(self.space.start)
@@ -55,11 +57,15 @@ class Problem:
 
     def jacobian(self, state: Array) -> tuple[Array, Array]:
         """The radiance, and its (channel, element) derivatives."""
+        if (latest := self._latest) and latest[0] == state.tobytes():
+            return latest[1:]  # the analysis asks again for the solver's last
         with warnings.catch_warnings():
             # Only the solution's extrapolations matter, and `radiance` reports those.
             warnings.simplefilter("ignore", DataWarning)
             radiance, derivatives = self.operator.jacobian(self.space.values(state), self.space.names)
-        return radiance, np.column_stack([derivatives[name] for name in self.space.names])
+        matrix = np.column_stack([derivatives[name] for name in self.space.names])
+        self._latest = state.tobytes(), radiance, matrix
+        return radiance, matrix
 
     def linearise(self, state: Array) -> tuple[Array, Array]:
         """The whitened residual, and its (channel, coordinate) derivatives."""
@@ -85,7 +91,7 @@ class Problem:
         solution = self._estimate(self.space.start)
         if self.settings.correlation != "auto":
             return solution
-        radiance = self.radiance(solution.state)
+        radiance, _ = self.jacobian(solution.state)
         pairs = zip(self.measurements, self.operator.slices, strict=True)
         correlated = [not measurement.looks_independent(radiance[part]) for measurement, part in pairs]
         if correlated == self.correlated:
@@ -94,5 +100,18 @@ class Problem:
         return self._estimate(solution.state)
 
     def _estimate(self, start: Array) -> Estimate:
-        bounds = self.space.lower, self.space.upper
-        return estimate(lambda state: self.residuals(state[None])[:, 0], self.linearise, *bounds, start)
+        return estimate(self._trial, self.linearise, self.space.lower, self.space.upper, start)
+
+    def _trial(self, state: Array) -> Array:
+        """The whitened residual in full precision, which a batch lacks; NaN where the model cannot go."""
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", DataWarning)
+            try:
+                return self.whiten(self.radiance(state) - self.observed)
+            except InputError:
+                return np.full(self.observed.size, np.nan)
+
+    @property
+    def log_normalisation(self) -> float:
+        """What turns exp(-chi-square / 2) into a probability density of the radiances."""
+        return -(self.whiten.log_determinant + self.observed.size * math.log(2 * math.pi)) / 2

@@ -7,45 +7,71 @@ from dataclasses import dataclass
 import numpy as np
 
 from ciagen.common.arrays import Array
+from titanrt.parameters import TEMPERATURE
 from titanrt.retrieval.priors.space import ParameterSpace
 
 TROPOPAUSE = "tropopause_temperature"
 COOLING = "temperature_change_50_150_mbar"
-TROPOPAUSE_SEARCH_PA = 500.0  # the mesosphere's minimum lies far above this
-
-
-def units_of(name: str) -> str:
-    return "K" if "temperature" in name else "1"
+COOLING_LAYER = (5000.0, 15000.0)  # Pa
+TROPOPAUSE_SEARCH_PA = 500.0  # a mesosphere's minimum lies far above this
 
 
 @dataclass(frozen=True)
 class Quantities:
-    """Linear functions of the elements: those called ``names``, then the temperature of each fitted level."""
+    """Linear functions of the elements: those that ``units`` names, then each fitted profile's levels."""
 
-    names: list[str]
-    weights: Array  # (quantity, element)
+    units: dict[str, str]
+    scalars: int
+    weights: Array  # (derived quantity, element)
     offsets: Array
+    levels: dict[str, slice]  # where each profile lies among the quantities
 
     @classmethod
-    def of(cls, space: ParameterSpace, pressure: Array) -> Quantities:
-        count = len(space.scalar_names)
-        identity = np.eye(count + len(space.modes))
-        names, rows, offsets = list(space.scalar_names), list(identity[:count]), [0.0] * count
-        if space.has_profile:
-            # At the prior's tropopause level: the minimum of a noisy profile would be biased cold.
-            coldest = np.argmin(np.where(pressure > TROPOPAUSE_SEARCH_PA, space.prior_temperature, np.inf))
-            layer = layer_mean(pressure, 5000.0, 15000.0)
-            names += [TROPOPAUSE, COOLING]
-            rows += [identity[count + coldest], layer @ identity[count:]]
-            offsets += [0.0, -float(layer @ space.prior_temperature)]
-        return cls(names, np.vstack([*rows, identity[count:]]), np.pad(offsets, (0, len(space.modes))))
+    def of(cls, space: ParameterSpace) -> Quantities:
+        derived = _derived(space) if TEMPERATURE in space.profiles else {}
+        weights = np.zeros((len(derived), len(space.element_names)))
+        for row, (on_levels, _) in zip(weights, derived.values(), strict=True):
+            row[space.profiles[TEMPERATURE].elements] = on_levels
+        units = {name: space.declared[name].unit for name in space.scalar_names} | dict.fromkeys(derived, "K")
+        levels = {
+            name: slice(curve.elements.start + len(derived), curve.elements.stop + len(derived))
+            for name, curve in space.profiles.items()
+        }
+        offsets = np.array([offset for _, offset in derived.values()])
+        return cls(units, len(space.scalar_names), weights, offsets, levels)
+
+    @property
+    def names(self) -> list[str]:
+        return list(self.units)
 
     def __call__(self, elements: Array) -> Array:
-        return elements @ self.weights.T + self.offsets
+        return self._among(elements, elements @ self.weights.T + self.offsets)
+
+    def slopes(self, of_elements: Array) -> Array:
+        """The (quantity, coordinate) derivatives, from those of the elements."""
+        return self._among(of_elements.T, (self.weights @ of_elements).T).T
+
+    def _among(self, elements: Array, derived: Array) -> Array:
+        return np.concatenate(
+            [elements[..., : self.scalars], derived, elements[..., self.scalars :]], axis=-1
+        )
+
+
+def _derived(space: ParameterSpace) -> dict[str, tuple[Array, float]]:
+    """Weights on the levels and an offset, for each summary that this atmosphere has room for."""
+    pressure, prior, derived = space.pressure, space.prior_temperature, {}
+    # At the prior's tropopause level: the minimum of a noisy profile would be biased cold.
+    deep = prior[pressure > TROPOPAUSE_SEARCH_PA]
+    if deep.size and 0 < deep.argmin() < deep.size - 1:
+        derived[TROPOPAUSE] = np.eye(pressure.size)[deep.argmin()], 0.0
+    if pressure.min() <= COOLING_LAYER[0] and pressure.max() >= COOLING_LAYER[1]:
+        layer = layer_mean(pressure, *COOLING_LAYER)
+        derived[COOLING] = layer, -float(layer @ prior)
+    return derived
 
 
 def layer_mean(pressure: Array, top: float, bottom: float) -> Array:
     """Weights on the levels (surface first) that average a profile in log pressure between two pressures."""
     edges = np.linspace(-np.log(bottom), -np.log(top), 201)
-    heights = (edges[1:] + edges[:-1]) / 2
-    return np.array([np.interp(heights, -np.log(pressure), unit).mean() for unit in np.eye(pressure.size)])
+    place = np.interp((edges[1:] + edges[:-1]) / 2, -np.log(pressure), np.arange(pressure.size))
+    return np.maximum(1 - np.abs(place[:, None] - np.arange(pressure.size)), 0).mean(axis=0)

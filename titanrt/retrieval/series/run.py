@@ -20,7 +20,7 @@ from ciagen.common.runtime import console, provenance
 from ciagen.common.runtime.cluster import count_workers, worker_pool
 from titanrt.model.model import Model
 from titanrt.observation.spectrum import Spectrum
-from titanrt.retrieval.priors.space import choose_priors
+from titanrt.retrieval.problem.choice import choose_priors
 from titanrt.retrieval.results.result import SUMMARY, Result, write_json
 from titanrt.retrieval.results.summary import FORMAT_VERSION
 from titanrt.retrieval.run import fit
@@ -54,8 +54,8 @@ def fit_series(
     if control.get("extend") and (control.get("overwrite") or not (out / SUMMARY).exists()):
         raise InputError("--extend needs the folder of an earlier fit as --out, and excludes --overwrite.")
     # Resolved here, so that a mistake shows once, and workers need not see the configuration file.
-    settings = read_settings(options.pop("config", None), options)
-    choose_priors(model.parameters, settings.parameters)
+    settings = read_settings(options.pop("config", None), options, model.declarations)
+    choose_priors(model, settings)
     job = Job(
         method, pickle.dumps(model), Request(settings, model=model_checksum(model, settings)), **control
     )

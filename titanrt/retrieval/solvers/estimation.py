@@ -6,14 +6,13 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import linalg
-from scipy.optimize import lsq_linear
 
 from ciagen.common.arrays import Array
 
-MAX_ITERATIONS = 60
+MAX_ITERATIONS = 100
 # The squared length, in posterior standard deviations, of the step that is still to be taken.
 TOLERANCE = 1e-3
+WELL_PREDICTED = 0.5  # the share of its predicted gain below which a step has overshot
 
 
 @dataclass(frozen=True)
@@ -22,9 +21,14 @@ class Estimate:
 
     state: Array
     covariance: Array
-    chi_square: float
+    residual: Array  # whitened, model minus data
+    jacobian: Array  # of the residual, on (channel, coordinate)
     iterations: int
     converged: bool
+
+    @property
+    def chi_square(self) -> float:
+        return float(self.residual @ self.residual)
 
     @property
     def averaging_kernel(self) -> Array:
@@ -46,6 +50,10 @@ def estimate(
 
     The residual must be finite at the start. Elsewhere NaN marks a state that the model cannot reach.
     """
+
+    def cost_of(trial: Array) -> float:
+        return float(np.sum(residual(trial) ** 2) + trial @ trial)
+
     state = np.clip(np.zeros(lower.size) if start is None else start, lower, upper)
     identity = np.eye(state.size)
     damping = 1.0
@@ -54,28 +62,46 @@ def estimate(
         cost = misfit @ misfit + state @ state
         hessian = jacobian.T @ jacobian + identity
         gradient = jacobian.T @ misfit + state
-        remaining = _step(hessian, gradient, lower - state, upper - state)
+        remaining = bounded_step(hessian, gradient, lower - state, upper - state)
         converged = bool(remaining @ hessian @ remaining < TOLERANCE)
         if converged or iteration == MAX_ITERATIONS:
             break
         while damping < 1e12:
-            step = _step(hessian + damping * identity, gradient, lower - state, upper - state)
+            step = bounded_step(hessian + damping * identity, gradient, lower - state, upper - state)
             trial = np.clip(state + step, lower, upper)
-            if np.sum(residual(trial) ** 2) + trial @ trial < cost:
-                state, damping = trial, damping / 10
+            if (gain := cost - cost_of(trial)) > 0:
+                # Large residuals bend the cost more than the Jacobian shows. Undamped steps then leap
+                # from one side of the valley to the other, each a little lower, for ever.
+                predicted = -(2 * gradient + hessian @ step) @ step
+                overshot = gain < WELL_PREDICTED * predicted
+                state, damping = trial, max(3 * damping, 0.1) if overshot else damping / 5
                 break
             damping = max(10 * damping, 0.1)
         else:
             # No step helps. At a kink of an interpolated table that is the minimum, if it is close.
             converged = bool(remaining @ hessian @ remaining < 100 * TOLERANCE)
             break
-    return Estimate(state, linalg.inv(hessian), float(misfit @ misfit), iteration, converged)
+    return Estimate(state, np.linalg.inv(hessian), misfit, jacobian, iteration, converged)
 
 
-def _step(hessian: Array, gradient: Array, lower: Array, upper: Array) -> Array:
-    """The minimum of the local quadratic within the bounds."""
-    step = linalg.solve(hessian, -gradient)
-    if np.all((step >= lower) & (step <= upper)):
-        return step
-    root = np.linalg.cholesky(hessian)
-    return lsq_linear(root.T, -np.linalg.solve(root, gradient), (lower, upper), method="bvls").x
+def bounded_step(hessian: Array, gradient: Array, lower: Array, upper: Array) -> Array:
+    """The minimum of the local quadratic within bounds that enclose zero, by an active set.
+
+    scipy.optimize has this, but takes longer to import than a retrieval takes to solve.
+    """
+    step, held = np.zeros(gradient.size), np.zeros(gradient.size, dtype=bool)
+    for _ in range(10 * gradient.size):
+        move, free = np.zeros(gradient.size), ~held
+        move[free] = np.linalg.solve(hessian[free][:, free], -(gradient + hessian @ step)[free])
+        wall = np.where(move > 0, upper, lower)
+        room = np.divide(wall - step, move, out=np.full(move.size, np.inf), where=move != 0)
+        if room[first := room.argmin()] < 1:
+            step += room[first] * move
+            step[first], held[first] = wall[first], True
+            continue
+        step += move
+        pull_inwards = held * (gradient + hessian @ step) * np.where(step == upper, 1, -1)
+        if pull_inwards.max() <= 0:
+            break
+        held[pull_inwards.argmax()] = False
+    return step

@@ -1,0 +1,222 @@
+"""Whether a fit is to be believed, which is another matter than whether it converged.
+
+Each check asks how often the model, with its noise and a truth drawn from its priors, would leave something
+as extreme. For a linear model with posterior covariance S, the whitened residual then has the covariance
+1 - J S J', and the best state has the covariance 1 - S.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from scipy.special import chdtrc, ndtri
+
+from ciagen.common.arrays import Array
+from ciagen.common.text.lines import one_line
+from titanrt.parameters import TEMPERATURE
+from titanrt.retrieval.problem.posterior import Problem
+from titanrt.retrieval.solvers.estimation import Estimate
+
+RARE = 1e-3  # for each check; a default fit has about ten
+TOLERATED_EXCESS = 1.2  # of the chi-square: errors are seldom known to 10 %, and many channels would show it
+LEAST_OUTLIER = 5.0  # standard deviations
+LINE_TOLERANCE = 0.25  # of a line's height: a misfit that small is the model's, and no spike to be masked
+TREND_CHANNELS = 11
+SMOOTH_SHAPES = 10
+MEASURED = 0.3  # the share of a direction's prior variance that the data must remove for it to be tested
+MAX_NAMED = 10
+
+
+@dataclass
+class Verdict:
+    """``checks`` holds the probability that each check found, and ``doubts`` words those that failed."""
+
+    doubts: list[str] = field(default_factory=list)
+    checks: dict[str, float] = field(default_factory=dict)
+    masks: list[list[float]] = field(default_factory=list)
+    expected: float = math.nan
+
+    def fails(self, name: str, probability: float) -> bool:
+        self.checks[name] = float(np.nan_to_num(min(probability, 1.0)))
+        return self.checks[name] < RARE
+
+    def entries(self) -> dict[str, Any]:
+        """Its part of the summary."""
+        return {
+            "good_fit": not self.doubts,
+            "doubts": self.doubts,
+            "checks": self.checks,
+            "suggested_masks": self.masks,
+            "chi_square_expected": self.expected,
+        }
+
+
+def judge(problem: Problem, estimate: Estimate, spectra: Mapping[str, Any]) -> Verdict:
+    """The verdict on a best fit. ``spectra`` holds the arrays of the result's dataset by name."""
+    verdict = Verdict()
+    unfitted = problem.observed.size - estimate.state.size
+    moments = unfitted + np.trace(estimate.covariance), 2 * (unfitted + np.sum(estimate.covariance**2))
+    _check_chi_square(verdict, estimate.chi_square, *moments)
+    _check_outliers(verdict, spectra)
+    if not verdict.doubts:  # either would show as structure too
+        _check_structure(verdict, problem, estimate, spectra["view_label"])
+    _check_priors(verdict, problem, estimate)
+    _check_plausibility(verdict, problem, estimate)
+    return verdict
+
+
+def judge_stored(summary: Mapping[str, Any], dataset: Any) -> Verdict:
+    """As much of the verdict as can be had from a result of version 0.1, which stored none."""
+    verdict, channels = Verdict(), summary["channels"]
+    expected = channels - summary["degrees_of_freedom"]
+    _check_chi_square(verdict, summary["chi_square_per_channel"] * channels, expected, 2 * expected)
+    _check_outliers(verdict, {name: variable.values for name, variable in dataset.variables.items()})
+    if TEMPERATURE in dataset:
+        away = (dataset[TEMPERATURE] - dataset["prior_temperature"]) / dataset["prior_temperature_error"]
+        trials = max(summary["degrees_of_freedom_by_parameter"][TEMPERATURE], 1)
+        if verdict.fails(f"prior of {TEMPERATURE}", trials * chdtrc(1, float(abs(away).max()) ** 2)):
+            verdict.doubts.append(
+                _conflict([_departure(TEMPERATURE, away.values, dataset["pressure"].values)])
+            )
+    return verdict
+
+
+def _check_chi_square(verdict: Verdict, found: float, expected: float, variance: float) -> None:
+    verdict.expected = expected = max(float(expected), 1e-9)
+    scale = max(variance, 1e-9) / (2 * expected)
+    rare = verdict.fails("chi-square", chdtrc(expected / scale, found / scale))
+    if rare and not found <= TOLERATED_EXCESS * expected:
+        verdict.doubts.append(
+            f"The chi-square is {found:.0f}, where {expected:.0f} +- {math.sqrt(variance):.0f} is "
+            "expected. The residuals exceed the stated noise, so these errors are too small. Free more "
+            "parameters, mask what the model lacks, or raise model_error or noise_scale."
+        )
+
+
+def _check_outliers(verdict: Verdict, spectra: Mapping[str, Any]) -> None:
+    """On the spectra's own channels, since degrading smears a spike, and about the residual's trend."""
+    owner, largest = spectra["native_view"], 0.0
+    limit = max(LEAST_OUTLIER, -ndtri(RARE / 2 / owner.size))
+    for view, label in enumerate(spectra["view_label"]):
+        wavenumber, observed, error, fit = (
+            spectra[f"native_{name}"][owner == view]
+            for name in ("wavenumber", "observed", "error", "best_fit")
+        )
+        if wavenumber.size < TREND_CHANNELS:
+            continue
+        residual = (observed - fit) / error
+        away = (residual - _trend(residual)) / np.hypot(1, LINE_TOLERANCE * (fit - _trend(fit)) / error)
+        away = np.abs(away) / max(1.0, 1.48 * float(np.median(np.abs(away))))
+        largest = max(largest, float(away.max()))
+        if not (bad := np.flatnonzero(away > limit)).size:
+            continue
+        half_step = np.diff(wavenumber).min() / 2
+        digits = max(0, math.ceil(-math.log10(half_step / 2)))
+        runs = np.split(bad, np.flatnonzero(np.diff(bad) > 1) + 1)
+        masks = [
+            np.round(wavenumber[run[[0, -1]]] + [-half_step, half_step], digits).tolist()
+            for run in sorted(runs, key=lambda run: -away[run].max())
+        ]
+        verdict.masks += masks
+        worst = np.sort(bad[np.argsort(-away[bad])[:MAX_NAMED]])
+        named = ", ".join(f"{each:g}" for each in wavenumber[worst]) + ", ..." * (bad.size > MAX_NAMED)
+        options = " ".join(f"--mask {low:.10g}-{high:.10g}" for low, high in sorted(masks[:MAX_NAMED]))
+        verdict.doubts.append(
+            f"{bad.size} channel(s) of the view {one_line(label)} stand out by up to {away.max():.0f} times "
+            f"their noise, at {named} cm-1. To leave them out give {options} (in Python, masks=)."
+        )
+    verdict.fails("outliers", owner.size * chdtrc(1, largest**2))
+
+
+def _trend(values: Array) -> Array:
+    padded = np.pad(values, TREND_CHANNELS // 2, mode="reflect")
+    windows = np.lib.stride_tricks.sliding_window_view(padded, TREND_CHANNELS)
+    return np.sort(windows, axis=1)[:, TREND_CHANNELS // 2]
+
+
+def _check_structure(verdict: Verdict, problem: Problem, estimate: Estimate, labels: Any) -> None:
+    """Broad waves, and a ripple of any one period. A chi-square dilutes both among all the channels."""
+    found = []
+    for part, label in zip(problem.operator.slices, labels, strict=True):
+        residual, wavenumber = estimate.residual[part], problem.operator.wavenumber[part]
+        size = residual.size
+        shapes = np.cos(np.pi * np.outer(np.arange(min(SMOOTH_SHAPES, size)), (np.arange(size) + 0.5) / size))
+        shapes /= np.linalg.norm(shapes, axis=1)[:, None]
+        fitted = shapes @ estimate.jacobian[part]
+        covariance = np.eye(len(shapes)) - fitted @ estimate.covariance @ fitted.T
+        found.append((_probability(shapes @ residual, covariance, 0.05), "broad waves", label))
+        if (power := np.abs(np.fft.rfft(residual)[1 : (size + 1) // 2]) ** 2 / size).size:
+            period = np.ptp(wavenumber) * size / (size - 1) / (power.argmax() + 1)
+            chance = power.size * math.exp(-power.max() / max(1.0, float(np.mean(residual**2))))
+            found.append((chance, f"a ripple with a period of {period:.3g} cm-1", label))
+    probability, kind, label = min(found)
+    if verdict.fails("structure", probability * len(found)):
+        verdict.doubts.append(
+            f"The residuals of the view {one_line(label)} are not noise: they show {kind}. Look at their "
+            "plot. Something that the model lacks, or the calibration, may be biasing the parameters."
+        )
+
+
+def _probability(values: Array, covariance: Array, least_variance: float) -> float:
+    """That of a Gaussian lying further out than the values, along the axes in which it has room to vary."""
+    variances, axes = np.linalg.eigh(covariance)
+    if not (kept := variances > least_variance).any():
+        return 1.0
+    return float(chdtrc(kept.sum(), np.sum((values @ axes[:, kept]) ** 2 / variances[kept])))
+
+
+def _check_priors(verdict: Verdict, problem: Problem, estimate: Estimate) -> None:
+    space, state, kernel = problem.space, estimate.state, estimate.averaging_kernel
+    owners, departures, conflicts = np.array(space.owners), {}, []
+    for name in dict.fromkeys(owners[space.gaussian].tolist()):
+        own = owners == name
+        if curve := space.profiles.get(name):
+            away = curve.modes @ state[own] / np.linalg.norm(curve.modes, axis=1)
+            departures[name] = _departure(space.declared[name].of or name, away, space.pressure)
+        else:
+            departures[name] = _departure(name, state[own])
+        if verdict.fails(f"prior of {name}", _probability(state[own], kernel[own][:, own], MEASURED)):
+            conflicts.append(departures[name])
+    if departures:
+        own = space.gaussian
+        together = _probability(state[own], kernel[own][:, own], MEASURED)
+        if verdict.fails("priors together", together) and not conflicts:
+            names = sorted(departures, key=lambda name: verdict.checks[f"prior of {name}"])
+            conflicts = [departures[name] for name in names[:3]]
+
+    unbounded = state - estimate.covariance @ (estimate.jacobian.T @ estimate.residual + state)
+    past = np.maximum(space.lower - unbounded, unbounded - space.upper) / np.sqrt(1 - kernel.diagonal())
+    bounded = np.isfinite(past).sum()
+    if bounded and verdict.fails("bounds", bounded * math.erfc(past.max() / math.sqrt(2)) / 2):
+        conflicts.append(f"{owners[past.argmax()]} is pushed {past.max():.1f} errors past its limit")
+    if conflicts:
+        verdict.doubts.append(_conflict(conflicts))
+
+
+def _departure(name: str, away: Array, pressure: Array | None = None) -> str:
+    worst = np.abs(away).argmax()
+    place = "" if pressure is None else f" at {pressure[worst] / 100:.4g} mbar"
+    side = "above" if away[worst] > 0 else "below"
+    return f"{name}{place} is {abs(away[worst]):.1f} prior standard deviations {side} its prior"
+
+
+def _conflict(conflicts: list[str]) -> str:
+    return (
+        f"The data conflict with the priors: {'; '.join(conflicts)}. Check the viewing geometry, the units "
+        "and the calibration. If they are right, widen the priors or start from a nearer atmosphere."
+    )
+
+
+def _check_plausibility(verdict: Verdict, problem: Problem, estimate: Estimate) -> None:
+    for name, value in (problem.model.parameters | problem.space.values(estimate.state)).items():
+        declared = problem.space.declared[name]
+        low, high = declared.plausible or (-math.inf, math.inf)
+        if (absurd := np.extract((value < low) | (value > high), value)).size:
+            unit = "" if declared.unit == "1" else f" {declared.unit}"
+            verdict.doubts.append(
+                f"{name} is {absurd[0]:.4g}{unit}, outside the plausible {low:g} to {high:g}{unit}."
+            )
