@@ -142,6 +142,7 @@ def test_a_ref_of_several_latitudes(read):
         ("  0.98 0.0196 0.0004\n", "", "line 11: the file ends"),
         (" 0.001\n", "\n", "line 9: row 1"),
         ("11 0", "5 0", "planet 5"),
+        ("11 0", "4 0", "planet 4.*radius="),
     ],
 )
 def test_a_malformed_ref_names_its_line(read, old, new, complaint):
@@ -325,3 +326,40 @@ def test_no_damage_to_a_label_ends_in_a_traceback(tmp_path_factory, position, in
             assert read_atmosphere(path).temperature.tolist() == [93.5, 76, 70.5]
     except InputError as error:
         assert "PROFILE" in str(error)
+
+
+GIANT = rows("P (bar),T (K),He (%)", [5, 1, 0.1, 0.001], [130, 76, 53, 110], [15] * 4)
+
+
+@pytest.mark.parametrize(
+    ("content", "name", "options"),
+    [
+        ("# body: Uranus\n" + GIANT, "a.csv", {}),
+        ("# Planet = uranus\n" + GIANT, "a.csv", {}),
+        ("# radius: 2.55e7 m\n# gravity (cm/s2): 890\n# balance gas: hydrogen\n" + GIANT, "a.csv", {}),
+        (GIANT, "a.csv", {"body": "Uranus"}),
+        ("1\n1\n7 0.0 2 2\n39 0\n40 0\nz p T x\n-60 4.93462 130 0.85 0.15\n0 1 76 0.85 0.15\n", "a.ref", {}),
+    ],
+)
+def test_a_file_that_states_another_body(read, tmp_path, content, name, options):
+    air = read(content, name, **options)
+    assert (air.radius, air.gravity, air.pressure[0]) == pytest.approx((25500, 8.9, 5e5), rel=0.02)
+    assert air.composition["H2"][0] == pytest.approx(0.85) and "N2" not in air.composition
+    for suffix in ("csv", "nc"):
+        write_atmosphere(air.replace(surface_temperature=140), tmp_path / f"out.{suffix}")
+        again = read_atmosphere(tmp_path / f"out.{suffix}")
+        assert (again.radius, again.gravity, again.balance, again.skin_temperature) == (
+            air.radius,
+            air.gravity,
+            "H2",
+            140,
+        )
+
+
+@pytest.mark.parametrize(
+    ("note", "complaint"),
+    [("", "State another body"), ("# body: Mars", "State its size"), ("# radius: 25000 km", "no gravity")],
+)
+def test_another_body_must_be_stated_in_full(read, note, complaint):
+    with pytest.raises(InputError, match=complaint):
+        read(f"{note}\n{GIANT}")

@@ -182,7 +182,7 @@ def write_atmosphere(atmosphere: Atmosphere, path: PathLike) -> None:
     for name, unit in BODY_UNITS.items():
         if getattr(atmosphere, name) is not None:
             dataset[name] = ((), float(getattr(atmosphere, name)), {"units": unit})
-    write_dataset(dataset.assign_attrs(balance_gas=vars(atmosphere).get("balance_gas")), path, KIND)
+    write_dataset(dataset.assign_attrs(balance_gas=atmosphere.balance_gas), path, KIND)
 
 
 def _write_csv(atmosphere: Atmosphere, levels: dict[str, tuple[Array, str]], path: Path) -> None:
@@ -192,11 +192,7 @@ def _write_csv(atmosphere: Atmosphere, levels: dict[str, tuple[Array, str]], pat
     }
     stated |= {"gravity": atmosphere.gravity} if "radius" in stated else {}
     comments = [f"{name} ({BODY_UNITS[name]}): {float(value)!r}" for name, value in stated.items()]
-    comments += (
-        [f"balance_gas: {csv_text(vars(atmosphere)['balance_gas'])}"]
-        if vars(atmosphere).get("balance_gas")
-        else []
-    )
+    comments += [f"balance_gas: {csv_text(atmosphere.balance_gas)}"] if atmosphere.balance_gas else []
     columns = levels | {csv_text(gas): (x, "mol/mol") for gas, x in atmosphere.mole_fractions.items()}
     with atomic_path(path) as partial, partial.open("w", encoding="utf-8", newline="") as stream:
         stream.writelines(f"# {comment}\n" for comment in comments)

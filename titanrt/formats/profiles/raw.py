@@ -14,11 +14,10 @@ from scipy import constants
 from ciagen.common.arrays import Array
 from ciagen.common.errors import DataWarning, InputError
 from ciagen.common.units.stated import USUAL, from_stated, is_kind, is_unit
-from titanrt.atmosphere.bodies import TITAN
+from titanrt.atmosphere.bodies import BODIES, TITAN, find_body
 from titanrt.atmosphere.profiles import Atmosphere
 from titanrt.formats.gases import titan_doubt
 
-BODIES = {"titan": TITAN}
 MAX_LEVELS = 200_000
 BODY_UNITS = {"surface_temperature": "K", "surface_emissivity": "1", "radius": "km", "gravity": "m s-2"}
 
@@ -62,12 +61,6 @@ class ProfileOptions:
     surface_pressure: float | None = None
     body: Mapping[str, float] = field(default_factory=dict)
     body_name: str | None = None
-
-
-def find_body(name: str) -> Any:
-    if not is_body(name):
-        raise InputError(f"unknown body {name!r}.")
-    return BODIES[name.strip().lower()]
 
 
 def is_body(name: str) -> bool:
