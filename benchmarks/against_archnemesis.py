@@ -135,9 +135,9 @@ def main():
         f"CIA and haze, 50-650 cm-1; archNEMESIS with {CONVERGED_LAYERS} layers, titanrt with {smooth.layers}"
     )
     apart = kelvin_apart(slant.radiance().reshape(2, -1), theirs["slant"]["radiance"])
-    print(f"  largest difference at 13 and 59 degrees: {apart[0]:.4f} and {apart[1]:.4f} K (target 0.1)")
+    print(f"  largest difference at 13 and 59 degrees: {apart[0]:.4f} and {apart[1]:.4f} K")
     apart = 100 * np.abs(limb.radiance().reshape(2, -1) / theirs["limb"]["radiance"] - 1).max(axis=1)
-    print(f"  on the limb at 105 and 145 km: {apart[0]:.3f} and {apart[1]:.3f} % (target 1)")
+    print(f"  on the limb at 105 and 145 km: {apart[0]:.3f} and {apart[1]:.3f} %")
     change = (theirs["colder"]["radiance"] - theirs["warmer"]["radiance"]).ravel()
     ours = slant.jacobian(names=["temperature"])[1]["temperature"] @ cooling(slant.pressure)
     apart = 100 * np.abs(ours - change).max() / np.abs(change).max()
@@ -151,7 +151,7 @@ def main():
         apart = kelvin_apart(ours.radiance().reshape(2, -1), theirs[name]["radiance"]).max()
         print(
             f"  {name}: {1e3 * seconds:.3f} ms against {1e3 * peer:.1f} ms, {peer / seconds:.0f} times "
-            f"faster (target 100); spectra within {apart:.2f} K"
+            f"faster; spectra within {apart:.2f} K"
         )
 
 

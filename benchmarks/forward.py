@@ -44,7 +44,7 @@ def calls(operator):
 
 
 def speed(model):
-    print("CPU time in ms: one call; one of a batch; radiance and all Jacobians (target 5 calls)")
+    print("CPU time in ms: one call; one of a batch; radiance and all Jacobians")
     for name, seen in {
         "two views at 15.5 cm-1, 242 channels": channels(TWO_VIEWS),
         "one view at 0.5 cm-1, 1,961 channels": channels([View.slant(22.3)], 0.5, 0.25, (55, 545)),
@@ -66,7 +66,7 @@ def peak_memory(model, seen):
 
 
 def scaling(model):
-    print("Ten times as many: ratios of the time of a call, of all Jacobians, and of peak memory (target 10)")
+    print("Ten times as many: ratios of the time of a call, of all Jacobians, and of peak memory")
     base = model, channels(TWO_VIEWS)
     for name, (other, seen) in {
         "channels": (model, channels(TWO_VIEWS, step=0.5)),
@@ -80,7 +80,7 @@ def scaling(model):
 
 
 def doubling(model):
-    print(f"Largest change in brightness temperature when {model.layers} layers are doubled (target 0.02 K)")
+    print(f"Largest change in brightness temperature when {model.layers} layers are doubled")
     limb = [View.limb(altitude) for altitude in range(10, 401, 5)]
     slant = [View.slant(angle) for angle in (0, 13, 59, 75, 85)]
     for name, seen in {

@@ -132,7 +132,7 @@ def main() -> None:
         ]
         print(*text[-4:], sep="\n", flush=True)
     with atomic_path(out) as partial:
-        partial.write_text("\n".join(text) + "\n")
+        partial.write_text("\n".join(text) + "\n", encoding="utf-8")
 
 
 if __name__ == "__main__":

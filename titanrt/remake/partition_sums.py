@@ -46,7 +46,7 @@ def main() -> None:
         "molecule,isotopologue,gas,name,mass_u," + ",".join(f"c{term}" for term in range(SERIES_TERMS)),
     ]
     with atomic_path(out) as partial_file:
-        partial_file.write_text("\n".join(header + rows) + "\n")
+        partial_file.write_text("\n".join(header + rows) + "\n", encoding="utf-8")
 
 
 if __name__ == "__main__":

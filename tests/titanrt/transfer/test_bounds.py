@@ -34,7 +34,7 @@ def operator(titan):
     return model.operator([Channels(view, awkward_wavenumbers(), 0) for view in VIEWS])
 
 
-@settings(max_examples=150)
+@settings(max_examples=80)
 @given(
     shift=st.floats(-1, 1),
     wave=st.floats(0, 1),

@@ -16,14 +16,15 @@ from ciagen.formats.netcdf import read_dataset, write_dataset
 from titanrt.retrieval.solvers.sampling.surrogate import Surrogate
 
 KIND = "fit_checkpoint"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 SURROGATE_AXES = {
-    "centre": ("coordinate",),
-    "slope": ("residual", "coordinate"),
-    "curvature": ("residual", "coordinate", "other_coordinate"),
-    "long_axes": ("coordinate", "long_axis"),
-    "cubic": ("residual", "term", "second_term", "third_term"),
+    "centre": ("feature",),
+    "slope": ("residual", "feature"),
+    "curvature": ("residual", "term", "other_term"),
+    "axes": ("feature", "axis"),
+    "exponents": ("exponential", "coordinate"),
     "covariance": ("coordinate", "other_coordinate"),
+    "reach": (),
 }
 START_AGAIN = "Choose another --out, or start again with --overwrite."
 
@@ -35,10 +36,13 @@ class Chain:
     step: int
     position: Array  # (walker, coordinate)
     log_probability: Array
-    surrogate: Surrogate
+    surrogate: Surrogate | None
     samples: Array  # (draw, walker, coordinate): every ``thin``th step since the last adaptation
     sample_log_probability: Array
     thin: int = 1
+    warm_up: int | None = None  # the step after which the proposal was frozen; None while it is adapted
+    leap_size: float = 0.3
+    leaps: int = 32
 
 
 def write_checkpoint(path: Path, chain: Chain, identity: dict[str, Any]) -> None:
@@ -49,8 +53,10 @@ def write_checkpoint(path: Path, chain: Chain, identity: dict[str, Any]) -> None
         "samples": (("draw", "walker", "coordinate"), chain.samples),
         "sample_log_probability": (("draw", "walker"), chain.sample_log_probability),
     }
-    variables |= {name: (axes, getattr(chain.surrogate, name)) for name, axes in SURROGATE_AXES.items()}
-    attributes = {"step": chain.step, "thin": chain.thin, "identity": json.dumps(identity)}
+    if chain.surrogate:
+        variables |= {name: (axes, getattr(chain.surrogate, name)) for name, axes in SURROGATE_AXES.items()}
+    attributes = {name: getattr(chain, name) for name in ("step", "thin", "leap_size", "leaps")}
+    attributes |= {"warm_up": chain.warm_up or 0, "identity": json.dumps(identity)}
     write_dataset(xr.Dataset(variables, attrs=attributes), path, KIND, FORMAT_VERSION)
 
 
@@ -58,15 +64,22 @@ def read_checkpoint(path: Path, identity: dict[str, Any]) -> Chain:
     """Read a checkpoint, refusing one that belongs to another fit."""
     stored = read_dataset(path, KIND, FORMAT_VERSION)
     try:
+        if "cubic" in stored:
+            stored = _from_version_1(stored)
         theirs = json.loads(stored.attrs["identity"])
         chain = Chain(
             int(stored.attrs["step"]),
             stored["position"].values,
             stored["log_probability"].values,
-            Surrogate(**{name: stored[name].values for name in SURROGATE_AXES}),
+            Surrogate(**{name: stored[name].values for name in SURROGATE_AXES})
+            if "centre" in stored
+            else None,
             stored["samples"].values,
             stored["sample_log_probability"].values,
             int(stored.attrs["thin"]),
+            int(stored.attrs["warm_up"]) or None,
+            float(stored.attrs["leap_size"]),
+            int(stored.attrs["leaps"]),
         )
     except (KeyError, ValueError) as error:
         raise InputError(f"is not a whole checkpoint ({error}). {START_AGAIN}", path) from None
@@ -76,6 +89,14 @@ def read_checkpoint(path: Path, identity: dict[str, Any]) -> Chain:
             change = "" if _is_array(ours) else f" ({theirs[name]} then, {ours} now)"
             raise InputError(f"is from a fit that differs in {name}{change}. {START_AGAIN}", path)
     return chain
+
+
+def _from_version_1(stored: xr.Dataset) -> xr.Dataset:
+    """Its stand-in had another form, so the sampler fits a new one. Its warm-up was 160 steps."""
+    warm_up = 160 if stored.attrs["step"] > 160 else 0
+    return stored.drop_vars("centre").assign_attrs(
+        warm_up=warm_up, leap_size=Chain.leap_size, leaps=Chain.leaps
+    )
 
 
 def _is_array(value: Any) -> bool:

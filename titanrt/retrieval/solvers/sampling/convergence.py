@@ -5,12 +5,13 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from emcee.autocorr import integrated_time
 
 from ciagen.common.arrays import Array
 
 MIN_AUTOCORRELATION_TIMES = 50
 MAX_R_HAT = 1.05
+_WINDOW = 5  # autocorrelation times, over which the autocorrelation is summed
+_QUANTITIES_AT_ONCE = 16
 
 
 @dataclass(frozen=True)
@@ -50,6 +51,20 @@ class Diagnosis:
         return float(np.clip(np.nan_to_num(np.min(shares)), 0, 1))
 
 
+def integrated_time(chain: Array) -> Array:
+    """emcee's estimate of each quantity's autocorrelation time, without its loop over the walkers."""
+    steps = len(chain)
+    times = np.empty(chain.shape[2])
+    for start in range(0, len(times), _QUANTITIES_AT_ONCE):
+        series = np.ascontiguousarray(chain[:, :, start : start + _QUANTITIES_AT_ONCE].T)
+        transform = np.fft.rfft(series - series.mean(axis=2, keepdims=True), 2 * steps)
+        power = (transform.real**2 + transform.imag**2) / (steps * series.var(axis=2, keepdims=True))
+        sums = 2 * np.cumsum(np.fft.irfft(power.mean(axis=1))[:, :steps], axis=1) - 1
+        window = np.argmin(np.arange(steps) < _WINDOW * sums, axis=1)  # the last sum is zero, so there is one
+        times[start : start + len(sums)] = sums[np.arange(len(sums)), window]
+    return times
+
+
 def diagnose(chain: Array) -> Diagnosis:
     """Diagnose a (step, walker, quantity) chain."""
     steps, walkers, quantities = chain.shape
@@ -58,8 +73,8 @@ def diagnose(chain: Array) -> Diagnosis:
     half = steps // 2
     halves = np.concatenate([chain[:half], chain[-half:]], axis=1)
     with np.errstate(all="ignore"):
-        # emcee's estimate can fall below one step, or below zero, on a short chain.
-        time = np.maximum(integrated_time(chain, tol=0), 1.0)
+        # The estimate can fall below one step, or below zero, on a short chain.
+        time = np.maximum(integrated_time(chain), 1.0)
         time[np.any(np.ptp(chain, axis=0) == 0, axis=0)] = np.nan
         within = halves.var(axis=0, ddof=1).mean(axis=0)
         between = halves.mean(axis=0).var(axis=0, ddof=1)

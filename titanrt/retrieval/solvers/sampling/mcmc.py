@@ -6,21 +6,27 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-import emcee
 import numpy as np
 
 from ciagen.common.arrays import Array
 from ciagen.common.errors import InputError
+from ciagen.common.runtime import console
 from titanrt.retrieval.settings import Settings
 from titanrt.retrieval.solvers.estimation import Estimate
 from titanrt.retrieval.solvers.sampling.chain import Chain
 from titanrt.retrieval.solvers.sampling.convergence import Diagnosis, diagnose
-from titanrt.retrieval.solvers.sampling.moves import Target, mixture
+from titanrt.retrieval.solvers.sampling.moves import Target, Trajectories
 from titanrt.retrieval.solvers.sampling.surrogate import Surrogate
 
-BLOCK = 32  # steps between tests of convergence
+with console.sparing("scipy.stats"):
+    import emcee
+
+BLOCK = 8  # steps between tests of convergence; more in a long chain
 # After each of these steps the proposal is refitted and the samples are dropped. Then it is frozen.
-ADAPTATIONS = (32, 64, 96, 160)
+ADAPTATIONS = (8, 24)
+LATER_ADAPTATIONS = (56, 120, 248)  # for as long as walkers move in a smaller share of steps than this:
+FREE_MOVEMENT = 0.55
+ENSEMBLE_SHARE = 0.03  # of steps that take emcee's own move, which does not rely on the stand-in
 MAX_DRAWS = 2048  # a longer chain is thinned, so that memory and checkpoints stay small
 CHECKPOINT_SECONDS = 5.0
 
@@ -43,8 +49,10 @@ class Sampler:
             if not (lost := ~np.isfinite(log_probability)).any():
                 # The likeliest: the ends of a straight scatter lie far off a curved ridge.
                 best, empty = np.argsort(-log_probability)[:walkers], np.empty((0, walkers, len(root)))
-                surrogate = Surrogate.fit(self.target.linearise, states)
-                return Chain(0, states[best], log_probability[best], surrogate, empty, empty[..., 0])
+                surrogate = Surrogate.fit(self.target.linearise, states, self.target.logarithms)
+                return self._tuned(
+                    Chain(0, states[best], log_probability[best], surrogate, empty, empty[..., 0])
+                )
             states[lost] = (
                 estimate.state + 0.995**attempt * random.standard_normal(states[lost].shape) @ root.T
             )
@@ -64,16 +72,16 @@ class Sampler:
         saved, saved_at = chain, time.monotonic()
         try:
             while True:
-                warm = chain.step > ADAPTATIONS[-1]
+                warm = chain.warm_up is not None
                 diagnosis = diagnose(self.quantities(chain.samples)) if warm else Diagnosis.unknown()
                 if not diagnosis.failures(target):
                     report(1.0, f"converged at step {chain.step}")
                     return chain, diagnosis
                 if chain.step >= self.settings.max_steps:
                     return chain, diagnosis
-                kept = max(chain.step - ADAPTATIONS[-1], 0)
-                expected = max(kept / max(diagnosis.progress(target), 0.01), 2 * ADAPTATIONS[-1])
-                total = min(ADAPTATIONS[-1] + expected, self.settings.max_steps)
+                warm_up = chain.warm_up or chain.step
+                expected = max((chain.step - warm_up) / max(diagnosis.progress(target), 0.01), 100)
+                total = min(warm_up + expected, self.settings.max_steps)
                 report(min(chain.step / total, 0.99), f"step {chain.step}" if warm else "warming up")
                 chain = self._advance(chain)
                 if time.monotonic() - saved_at >= CHECKPOINT_SECONDS:
@@ -85,31 +93,28 @@ class Sampler:
 
     def _advance(self, chain: Chain) -> Chain:
         """Take the steps to the end of the block."""
-        if chain.step in ADAPTATIONS:
-            recent = chain.samples[len(chain.samples) // 4 :].reshape(-1, chain.position.shape[1])
-            count = min(len(recent), _fitting_states(recent.shape[1]))
-            states = np.random.default_rng([self.settings.seed, chain.step]).choice(
-                recent, count, replace=False
-            )
-            chain = replace(
-                chain,
-                surrogate=Surrogate.fit(self.target.linearise, states),
-                samples=chain.samples[:0],
-                sample_log_probability=chain.sample_log_probability[:0],
-            )
-        moves = mixture(self.target, chain.surrogate)
+        if chain.warm_up is None and chain.step in ADAPTATIONS + LATER_ADAPTATIONS:
+            chain = self._adapted(chain)
+        elif chain.surrogate is None:
+            chain = self._refitted(chain)
+        moves = [
+            (emcee.moves.MHMove(self._trajectories(chain)), 1 - ENSEMBLE_SHARE),
+            # Alone it would need twice as many walkers as dimensions; the mixture does not.
+            (emcee.moves.DEMove(live_dangerously=True), ENSEMBLE_SHARE),
+        ]
         ensemble = emcee.EnsembleSampler(
             *chain.position.shape, self.target.log_probability, moves=moves, vectorize=True
         )
         state = emcee.State(chain.position, log_prob=chain.log_probability)
         samples, log_probabilities = [chain.samples], [chain.sample_log_probability]
-        last = min((chain.step // BLOCK + 1) * BLOCK, self.settings.max_steps)
+        block = max(BLOCK, 2 ** (chain.step.bit_length() - 5)) if chain.warm_up else BLOCK
+        last = min((chain.step // block + 1) * block, self.settings.max_steps)
         for step in range(chain.step + 1, last + 1):
             state.random_state = np.random.RandomState(
                 np.random.MT19937([self.settings.seed, step])
             ).get_state()
             state = ensemble.run_mcmc(state, 1, store=False, skip_initial_state_check=True)
-            if (step - ADAPTATIONS[-1]) % chain.thin == 0:
+            if (step - (chain.warm_up or 0)) % chain.thin == 0:
                 samples.append(state.coords[None])
                 log_probabilities.append(state.log_prob[None])
         kept, kept_log_probability, thin = (
@@ -121,9 +126,44 @@ class Sampler:
             MAX_DRAWS, 4 * self.settings.effective_samples / self.settings.walkers
         ):
             kept, kept_log_probability, thin = kept[1::2], kept_log_probability[1::2], 2 * thin
-        return Chain(last, state.coords, state.log_prob, chain.surrogate, kept, kept_log_probability, thin)
+        return replace(
+            chain,
+            step=last,
+            position=state.coords,
+            log_probability=state.log_prob,
+            samples=kept,
+            sample_log_probability=kept_log_probability,
+            thin=thin,
+        )
+
+    def _adapted(self, chain: Chain) -> Chain:
+        """Refit the stand-in, and drop the samples. If the walkers moved freely, it is the last time."""
+        moves = np.any(np.diff(chain.samples[len(chain.samples) // 4 :], axis=0) != 0, axis=2)
+        free = chain.step >= ADAPTATIONS[-1] and moves.sum() > FREE_MOVEMENT * moves.size
+        return replace(
+            self._refitted(chain),
+            samples=chain.samples[:0],
+            sample_log_probability=chain.sample_log_probability[:0],
+            warm_up=chain.step if free or chain.step == LATER_ADAPTATIONS[-1] else None,
+        )
+
+    def _refitted(self, chain: Chain) -> Chain:
+        recent = np.vstack([*chain.samples[len(chain.samples) // 4 : -1], chain.position])
+        count = min(len(recent), _fitting_states(recent.shape[1]))
+        states = np.random.default_rng([self.settings.seed, chain.step]).choice(recent, count, replace=False)
+        surrogate = Surrogate.fit(self.target.linearise, states, self.target.logarithms)
+        return self._tuned(replace(chain, surrogate=surrogate))
+
+    def _tuned(self, chain: Chain) -> Chain:
+        random = np.random.RandomState(np.random.MT19937([self.settings.seed, chain.step, 1]))
+        tuned = self._trajectories(chain).tuned(chain.position, random)
+        return replace(chain, leap_size=tuned.step, leaps=tuned.leaps)
+
+    def _trajectories(self, chain: Chain) -> Trajectories:
+        assert chain.surrogate is not None
+        return Trajectories(self.target, chain.surrogate, chain.leap_size, chain.leaps)
 
 
 def _fitting_states(coordinates: int) -> int:
-    """Several times as many states as the stand-in has unknowns for each derivative."""
-    return 64 + 4 * coordinates
+    """Several times as many states as the stand-in has axes."""
+    return int(np.clip(1.5 * coordinates, 64, 160))

@@ -4,80 +4,135 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from ciagen.common.arrays import Array
 
-MAX_RANK = 24  # combinations of channels that are kept
-LONG_AXES = 3
+MAX_RANK, MAX_AXES = 48, 40  # combinations of channels, and of features, that are kept
+CURVED_AXES = 3
+POWER = 0.5  # of an absorber's amount; saturated lines grow so, and weak ones as its square
+_NEGLIGIBLE = 0.05  # an rms change of the whitened residual
+_RIDGE = 1e-3  # keeps the regression solvable when the states are few or alike
 
 
 @dataclass(frozen=True)
 class Surrogate:
-    """Quadratic in the offset d from ``centre``, and cubic along the posterior's longest axes.
+    """residual = slope d + curvature t t, for the offset d of a state's features from ``centre``.
 
-    residual = slope d + curvature d d / 2 + cubic z z z, with z = (1, d @ long_axes).
+    The features are the coordinates x, and then exp(exponents x): radiance is nearly a polynomial in the
+    amount of an absorber, and far from one in the logarithm that is sampled. The terms t are 1, y = d @ axes,
+    and the products of the first few y with each other.
     """
 
     centre: Array
-    slope: Array  # (residual, coordinate)
-    curvature: Array  # (residual, coordinate, coordinate)
-    long_axes: Array  # (coordinate, axis)
-    cubic: Array  # (residual, term, term, term), symmetric in the terms
-    covariance: Array  # the inverse of the mean Gauss-Newton Hessian
+    slope: Array  # (residual, feature)
+    curvature: Array  # (residual, term, term), symmetric in the terms
+    axes: Array  # (feature, axis): the directions along which the Jacobian changes, the most first
+    exponents: Array  # (exponential, coordinate)
+    covariance: Array  # of the coordinates: the inverse of the mean Gauss-Newton Hessian
+    reach: float  # the posterior's largest standard deviation, in units of that covariance
 
     @classmethod
-    def fit(cls, linearise: Callable[[Array], tuple[Array, Array]], states: Array) -> Surrogate:
-        """From the residuals and Jacobians of states that are spread over the posterior."""
-        residuals, jacobians = (np.array(part) for part in zip(*map(linearise, states), strict=True))
+    def fit(
+        cls, linearise: Callable[[Array], tuple[Array, Array]], states: Array, logarithms: Array | None = None
+    ) -> Surrogate:
+        """From states that are spread over the posterior. The other arguments are as in `Target`."""
         count, size = states.shape
-        centre = states.mean(axis=0)
-        offsets = states - centre
-        covariance = np.linalg.inv(
-            sum(jacobian.T @ jacobian for jacobian in jacobians) / count + np.eye(size)
-        )
+        logarithms = np.empty((0, size)) if logarithms is None else logarithms
+        residuals, jacobians = (np.array(part) for part in zip(*map(linearise, states), strict=True))
+        covariance, reach = _metric(jacobians[..., :size] + jacobians[..., size:] @ logarithms)
+        exponents = POWER * logarithms
+        features = np.concatenate([states, np.exp(states @ exponents.T)], axis=1)
+        jacobians[..., size:] /= POWER * features[:, None, size:]
+        centre = features.mean(axis=0)
+        offsets = features - centre
 
-        spanning = np.vstack([residuals, np.einsum("kci,ki->kc", jacobians, offsets)])
-        basis = np.linalg.svd(spanning, full_matrices=False)[2][:MAX_RANK]
+        # How far the features range. The covariance covers the directions that few states leave out.
+        mapped = np.vstack([np.eye(size), centre[size:, None] * exponents]) @ np.linalg.cholesky(covariance)
+        root = np.linalg.qr(np.vstack([offsets / np.sqrt(count), mapped.T]), mode="r").T
+        changes = np.vstack([residuals / np.sqrt(count), (jacobians.mean(axis=0) @ root).T])
+        basis = _leading(changes, MAX_RANK)[0].T
         residuals, jacobians = residuals @ basis.T, basis @ jacobians
         slope = jacobians.mean(axis=0)
+        bends = (jacobians - slope).reshape(-1, centre.size) / np.sqrt(count)
+        active, strength = _leading(bends @ root, min(MAX_AXES, count // 2))
+        along = root @ active
+        axes = bends.T @ (bends @ along) / strength  # dual to `along`, with no inverse of the root
 
-        # Axes along which the offsets are uncorrelated, and `covariance` is the identity. The longest last.
-        root = np.linalg.cholesky(covariance)
-        white = np.linalg.solve(root, offsets.T)
-        spread, turn = np.linalg.eigh(white @ white.T)
-        spread += 0.1  # keeps the regression solvable when the states are few or alike
-        to_axes, from_axes = np.linalg.solve(root.T, turn), root @ turn
-
-        # Least squares for a symmetric curvature, which along these axes separates element by element.
-        moments = np.einsum("kci,kj->cij", (jacobians - slope) @ from_axes, offsets @ to_axes, optimize=True)
-        curvature = to_axes @ ((moments + moments.swapaxes(1, 2)) / np.add.outer(spread, spread)) @ to_axes.T
-
-        long_axes = (to_axes * np.sqrt(count / spread))[:, -LONG_AXES:]
-        z = _terms(offsets, long_axes)
-        bend = np.einsum("ki,cij,kj->kc", offsets, curvature, offsets, optimize=True) / 2
-        products = np.einsum("ka,kb,kc->kabc", z, z, z)
-        # The products repeat, and the solution of least norm shares a coefficient equally among them.
-        cubic = np.linalg.lstsq(
-            products.reshape(count, -1), residuals - offsets @ slope.T - bend, rcond=1e-6
-        )[0]
-        cubic = cubic.T.reshape(-1, *products.shape[1:])
+        curvature = _regress(offsets @ axes, residuals - offsets @ slope.T, (jacobians - slope) @ along)
         # In the layout that they will have after a checkpoint, since layout can change rounding.
-        return cls(*map(np.ascontiguousarray, (centre, slope, curvature, long_axes, cubic, covariance)))
+        fields = centre, slope, curvature, axes, exponents, covariance
+        return cls(*map(np.ascontiguousarray, fields), reach=reach)  # type: ignore[misc]
 
-    def gradient(self, states: Array) -> Array:
-        """Of half the squared residual, for (walker, coordinate) states."""
-        offsets, rank = states - self.centre, len(self.slope)
-        z = _terms(offsets, self.long_axes)
-        walkers, terms = z.shape
-        bend = (offsets @ self.curvature.reshape(-1, self.centre.size).T).reshape(walkers, rank, -1)
-        pairs = (z[:, :, None] * z[:, None]).reshape(walkers, -1)
-        twist = (pairs @ self.cubic.reshape(-1, terms**2).T).reshape(walkers, rank, terms)
-        residual = offsets @ self.slope.T + (bend @ offsets[..., None] / 2 + twist @ z[..., None])[..., 0]
-        along = (residual[:, None] @ twist)[:, 0, 1:]
-        return residual @ self.slope + (residual[:, None] @ bend)[:, 0] + 3 * along @ self.long_axes.T
+    def __call__(self, states: Array) -> tuple[Array, Array]:
+        """For (walker, coordinate) states, the residual and the gradient of half its square.
+
+        They are in single precision, which only makes the stand-in a slightly different one.
+        """
+        projection, curvature, exponents = self._matrices
+        (walkers, size), rank = states.shape, len(self.slope)
+        growth = np.exp(states.astype(np.float32) @ exponents.T)
+        projected = (np.concatenate([states, growth], axis=1) - self.centre).astype(np.float32) @ projection
+        y = projected[:, rank:]
+        terms = _terms(y)
+        bend = (terms @ curvature).reshape(walkers, rank, -1)
+        residual = projected[:, :rank] + (bend @ terms[..., None])[..., 0]
+        by_axes = _by_axes(2 * residual[:, None] @ bend, y)[:, 0]
+        gradient = np.concatenate([residual, by_axes], axis=1) @ projection.T
+        return residual, gradient[:, :size] + (gradient[:, size:] * growth) @ exponents
+
+    @cached_property
+    def _matrices(self) -> tuple[Array, ...]:
+        curvature = self.curvature.reshape(-1, self.curvature.shape[1]).T
+        matrices = np.column_stack([self.slope.T, self.axes]), curvature, self.exponents
+        return tuple(np.ascontiguousarray(matrix, np.float32) for matrix in matrices)
 
 
-def _terms(offsets: Array, long_axes: Array) -> Array:
-    return np.concatenate([np.ones((len(offsets), 1)), offsets @ long_axes], axis=1)
+def _metric(jacobians: Array) -> tuple[Array, float]:
+    """The covariance and the reach. Along a curved ridge the local widths exceed the mean's."""
+    hessians = jacobians.swapaxes(1, 2) @ jacobians + np.eye(jacobians.shape[2])
+    root = np.linalg.cholesky(hessians.mean(axis=0))
+    widest = np.linalg.eigvalsh(root.T @ np.linalg.inv(hessians).mean(axis=0) @ root)[-1]
+    return np.linalg.inv(hessians.mean(axis=0)), float(np.sqrt(widest))
+
+
+def _leading(rows: Array, most: int) -> tuple[Array, Array]:
+    """The right singular vectors that matter, in columns, and their squared singular values."""
+    squares, vectors = np.linalg.eigh(rows.T @ rows)
+    count = np.clip(np.count_nonzero(squares > _NEGLIGIBLE**2), 1, max(most, 1))
+    return vectors[:, ::-1][:, :count], np.maximum(squares[::-1][:count], _NEGLIGIBLE**2)
+
+
+def _terms(y: Array) -> Array:
+    z = y[:, :CURVED_AXES]
+    return np.concatenate(
+        [np.ones_like(y[:, :1]), y, (z[:, :, None] * z[:, None]).reshape(len(y), -1)], axis=1
+    )
+
+
+def _by_axes(by_terms: Array, y: Array) -> Array:
+    """From derivatives on (state, anything, term) to those on (state, anything, axis)."""
+    axes = y.shape[1]
+    curved = min(axes, CURVED_AXES)
+    by_axes, pairs = by_terms[..., 1 : 1 + axes].copy(), by_terms[..., 1 + axes :]
+    pairs = pairs.reshape(*pairs.shape[:2], curved, curved)
+    by_axes[..., :curved] += ((pairs + pairs.swapaxes(2, 3)) @ y[:, None, :curved, None])[..., 0]
+    return by_axes
+
+
+def _regress(y: Array, values: Array, derivatives: Array) -> Array:
+    """The curvature that fits values on (state, residual) and derivatives on (state, residual, axis)."""
+    terms = _terms(y)
+    count, size = terms.shape
+    slopes = _by_axes(np.broadcast_to(np.eye(size), (count, size, size)), y).swapaxes(1, 2)
+    one, other = np.triu_indices(size)
+    rates = slopes[:, :, one] * terms[:, None, other] + slopes[:, :, other] * terms[:, None, one]
+    design = np.vstack([terms[:, one] * terms[:, other], rates.reshape(-1, one.size)])
+    wanted = np.vstack([values, derivatives.swapaxes(1, 2).reshape(-1, values.shape[1])])
+    half = np.zeros((values.shape[1], size, size))
+    half[:, one, other] = (
+        np.linalg.solve(design.T @ design + _RIDGE * np.eye(one.size), design.T @ wanted).T / 2
+    )
+    return half + half.swapaxes(1, 2)
