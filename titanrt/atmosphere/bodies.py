@@ -28,6 +28,7 @@ class Body:
     radius: float  # km
     gravity: float  # m s-2, at that radius
     balance_gas: str
+    has_surface: bool = True
     surface_pressure: float = 1e5  # Pa, at that radius
     surface_pressures: tuple[float, float] = (0.0, math.inf)  # Pa; the plausible range of the lowest level
     profiles: Callable[[], dict[str, Any]] | None = None  # the fields of its default `Atmosphere`
@@ -89,7 +90,7 @@ TITAN = Body(
 
 # The mean radius in km, and GM in km3 s-2 (JPL's BODY599_GM and so on). Rotation and flattening are left out.
 _GIANTS = tuple(
-    Body(name, radius, 1e3 * gm / radius**2, "H2")
+    Body(name, radius, 1e3 * gm / radius**2, "H2", has_surface=False)
     for name, radius, gm in (
         ("Jupiter", 69911.0, 1.266865e8),
         ("Saturn", 58232.0, 3.793121e7),

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cache, cached_property
@@ -13,7 +14,7 @@ from numpy.typing import ArrayLike
 from scipy import constants
 
 from ciagen.common.arrays import Array
-from ciagen.common.errors import InputError
+from ciagen.common.errors import DataWarning, InputError
 from ciagen.common.numerics.splines import cubic_spline, monotone_cubic
 from ciagen.common.units import in_units
 from titanrt.atmosphere.bodies import TITAN, Body, giant_planet, identify
@@ -142,7 +143,7 @@ class Atmosphere:
         cls,
         altitude: ArrayLike,
         temperature: ArrayLike,
-        surface_pressure: float = TITAN.surface_pressure,
+        surface_pressure: float | None = None,
         **others: Any,
     ) -> Atmosphere:
         """An atmosphere given on altitudes, with its pressures from hydrostatic balance.
@@ -153,8 +154,8 @@ class Atmosphere:
             In km, in either order. The lowest is the surface.
         temperature : float or array
             In K.
-        surface_pressure : float, default Titan's
-            In Pa.
+        surface_pressure : float, optional
+            In Pa. By default Titan's, with a warning on any other body.
         **others
             The remaining arguments of `Atmosphere`.
 
@@ -164,13 +165,17 @@ class Atmosphere:
         """
         z = np.asarray(in_units(altitude, "km", "altitude"), dtype=float)
         temperature = in_units(temperature, "K", "temperature")
-        surface_pressure = in_units(surface_pressure, "Pa", "surface_pressure")
+        assumed = surface_pressure is None
+        surface_pressure = TITAN.surface_pressure if surface_pressure is None else in_units(surface_pressure, "Pa", "surface_pressure")
         if z.ndim != 1 or z.size < 2 or not ((np.diff(z) > 0).all() or (np.diff(z) < 0).all()):
             raise InputError("altitudes must rise or fall at every step. Sort them and remove repeated ones.")
         if np.ptp(z) > in_units(others.get("radius", TITAN.radius), "km", "radius"):
             raise InputError(f"the altitudes span {np.ptp(z):g}, more than the radius. Give them in km.")
         z = z - z.min()
         draft = cls(surface_pressure * np.exp(-z / z.max()), np.asarray(temperature), **others)
+        if assumed and draft.body is not TITAN:
+            message = f"Titan's surface pressure is used for {draft.body.name}. Give surface_pressure."
+            warnings.warn(message, DataWarning, stacklevel=2)
         z = np.sort(z)
         geopotential = 1e3 * draft.gravity * z * draft.radius / (draft.radius + z)
         thickness = np.diff(geopotential) / _layer_means(draft.gas_constant * draft.temperature)

@@ -19,9 +19,9 @@ from titanrt.parameters import TEMPERATURE, Parameter, log_profile, profile_name
 
 def gas_parameters(air: Atmosphere, absorbing: Collection[str]) -> Iterator[Parameter]:
     """A scale and a profile for each gas that absorbs. Those that vary on this body come first."""
-    body = air.body
-    for gas in dict.fromkeys([*body.variable, *air.composition]):
-        if gas not in absorbing or gas not in air.composition:
+    body, present = air.body, air.composition.keys()
+    for gas in dict.fromkeys([*body.variable, *present]):
+        if gas not in absorbing or gas not in present:
             continue
         if gas != air.balance:
             scale = Parameter(

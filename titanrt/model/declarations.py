@@ -22,8 +22,9 @@ _ONE_VIEW = re.compile(rf"{POINTING}_([1-9]\d*)")
 def declare(column: Column, absorbers: Sequence[Absorber], names: Iterable[str]) -> dict[str, Parameter]:
     """Every parameter that a model has or can have, with the pointing of each view among ``names``."""
     air, absorbing = column.source, {gas for each in absorbers for gas in each.densities}
+    present = air.composition
     for absorber in absorbers:
-        _check(absorber, air.composition)
+        _check(absorber, present)
     views = sorted(int(match[1]) for name in names if (match := _ONE_VIEW.fullmatch(name.lower())))
     description = "true less stated tangent altitude of view {}"
     owned = [(each.name, parameter) for each in absorbers for parameter in each.parameters]
@@ -42,7 +43,7 @@ def declare(column: Column, absorbers: Sequence[Absorber], names: Iterable[str])
     ]
     owners: dict[str, str] = {}
     for owner, parameter in listed:
-        if owners.setdefault(parameter.name, owner) != owner or (owner and parameter.name in air.composition):
+        if owners.setdefault(parameter.name, owner) != owner or (owner and parameter.name in present):
             raise InputError(f"{parameter.name!r} is the name of another parameter or gas. Rename it.")
     return {parameter.name: parameter for _, parameter in listed}
 

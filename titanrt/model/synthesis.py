@@ -68,7 +68,7 @@ def channel_grid(band: tuple[float, float], resolution: float) -> Array:
     return np.linspace(low, high, steps + 1)
 
 
-def spectrum_dataset(operator: Operator, tables: Iterable[CiaTable]) -> xr.Dataset:
+def spectrum_dataset(operator: Operator, tables: Iterable[CiaTable], condensation: bool) -> xr.Dataset:
     """For an operator whose views share their channels."""
     import xarray as xr
 
@@ -107,6 +107,7 @@ def spectrum_dataset(operator: Operator, tables: Iterable[CiaTable]) -> xr.Datas
         "line_shape": first.shape.name if first.resolution else "none",
         "parameters": ", ".join(f"{name} = {value:.6g}" for name, value in scalars.items()),
         "cia_tables": "; ".join(table.label for table in tables),
+        "condensation": int(condensation),
         "version": version(),
     }
     return xr.Dataset(variables, coords, attrs)

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.sparse import csc_array
 
 from ciagen.common.arrays import Array, Integers
+from titanrt.model.operator.sampling import NODES_AT_ONCE
 from titanrt.model.operator.state import StateSpace
 from titanrt.opacity.absorber import Conditions
 from titanrt.opacity.gas import GasAbsorber
@@ -43,12 +44,18 @@ class VerticalDepths:
             if at in self._transmitted:
                 depths[absorber.name] = np.maximum(np.log(self._total / self._transmitted[at]), 0)
                 continue
-            if values := self._space.own_values(at, "spectrum", vector):
-                spectrum = absorber.spectrum(centres, values)
-                table = Table(ONE_ROW, spectrum[None, None], spectrum > 0)
-            else:
-                table = absorber.table(centres, self._conditions)
-            tiles = pack_tiles(centres, [table])
             alone = self._states._replace(amount=self._states.amount[:, at : at + 1].copy())
-            depths[absorber.name] += vertical_depth(tiles, alone, self._lengths).ravel()[back]
+            pieces = []
+            for start in range(0, centres.size, NODES_AT_ONCE):
+                nodes = centres[start : start + NODES_AT_ONCE]
+                tiles = pack_tiles(nodes, [self._table(at, nodes, vector)])
+                pieces.append(vertical_depth(tiles, alone, self._lengths).ravel())
+            depths[absorber.name] += np.concatenate(pieces)[back]
         return depths
+
+    def _table(self, at: int, nodes: Array, vector: Array) -> Table:
+        absorber = self._space.absorbers[at]
+        if values := self._space.own_values(at, "spectrum", vector):
+            spectrum = absorber.spectrum(nodes, values)
+            return Table(ONE_ROW, spectrum[None, None], spectrum > 0)
+        return absorber.table(nodes, self._conditions)

@@ -27,6 +27,7 @@ Values = Mapping[str, ArrayLike]
 
 HEADROOM = 1.6  # an operator serves temperatures within this factor of its model's
 _VALUES_AT_ONCE = 2**21  # bounds the memory of a batch
+_FLOOR_SHARE = 0.01  # of the radiance; more than this from the floor of a giant planet draws a warning
 _IMAGINARY_STEP = 1e-30  # Im f(x + ih) / h is f'(x) to rounding error
 
 
@@ -159,7 +160,7 @@ class Operator:
         Of the model's levels, in Pa.
     """
 
-    def __init__(self, space: StateSpace, channels: Sequence[Channels], exact: bool = False) -> None:
+    def __init__(self, space: StateSpace, channels: Sequence[Channels], exact: bool = False, once: bool = False) -> None:
         if not channels:
             raise InputError("there is nothing to compute. Give at least one view.")
         self.channels = tuple(channels)
@@ -180,12 +181,14 @@ class Operator:
         self._groups = [
             _Group(
                 space,
-                Sampling.shared(space, self._conditions, list(views.values()), exact),
+                Sampling.shared(space, self._conditions, list(views.values()), exact, once),
                 views,
                 np.r_[*(self.slices[at] for at in views)],
             )
             for views in kinds.values()
         ]
+        if not (exact or space.column.source.body.has_surface):
+            self._check_depth()
         used = {name for group in self._groups for name in group.pointings}
         for name, place in space.index.items():
             if name.partition("_")[0] == POINTING and name not in used and space.nominal[place]:
@@ -346,6 +349,19 @@ class Operator:
         for group in self._groups:
             radiance[:, group.rows] = group.emit(vectors, states, single)
         return radiance
+
+    def _check_depth(self) -> None:
+        """The lowest level acts as a surface, so on a planet without one it must not be seen."""
+        vectors = np.tile(self._space.nominal, (2, 1))
+        vectors[1, self._space.levels] = 1.0  # K
+        whole, air = self._emit(vectors, single=True)
+        if (seen := whole - air > _FLOOR_SHARE * abs(whole)).any():
+            message = (
+                f"{self._space.column.source.body.name} has no surface, but the lowest level, at "
+                f"{self.pressure[0]:.3g} Pa, shows through at {self.wavenumber[seen].min():g}-"
+                f"{self.wavenumber[seen].max():g} cm-1. Give a deeper atmosphere, or what absorbs there."
+            )
+            warnings.warn(message, DataWarning, stacklevel=4)
 
     def _check_coverage(self) -> None:
         # A table that ends at the last channel's centre would leave half of that channel without it.

@@ -67,7 +67,7 @@ class Limits:
 
     def __init__(self, space: StateSpace, conditions: Conditions, channels: Sequence[Channels]) -> None:
         self.space, self.conditions = space, conditions
-        wavenumber = np.concatenate([each.wavenumber for each in channels])
+        wavenumber = np.unique(np.concatenate([each.wavenumber for each in channels]))
         tables = dict.fromkeys(each.data for each in space.absorbers if isinstance(each, PairAbsorber))
         self.tabulated = {table: table.temperature_range(wavenumber) for table in tables}
         self.ratios = next((np.array(mix_ratios(table)) for table in tables if is_mixed(table)), None)

@@ -11,6 +11,8 @@ import numpy as np
 from scipy import sparse
 
 from ciagen.common.arrays import Array
+from ciagen.common.errors import InputError
+from ciagen.common.runtime.console import progress
 from titanrt.model.operator.state import StateSpace
 from titanrt.observation.instrument import WAVENUMBER_SHIFT, Channels
 from titanrt.opacity.absorber import Conditions
@@ -24,6 +26,7 @@ NODES_AT_ONCE = 8192  # bounds the memory that tables take while they are made
 _SHIFT_STEPS = 32  # in a FWHM; a cubic between weights this close is good to 1e-5 of a line's height
 _KEPT, _KEPT_BYTES = 4, 2**28  # how many samplings are remembered, and the memory that they may hold
 _SHIFTED_BYTES = 2**27
+_MOST_BYTES = 8e9
 
 _recent: dict[Hashable, Sampling] = {}
 _lock = threading.Lock()
@@ -40,27 +43,35 @@ class Sampling:
     """For channels that share a resolution and a line shape. It knows nothing of their lines of sight."""
 
     def __init__(
-        self, space: StateSpace, conditions: Conditions, views: Sequence[Channels], exact: bool
+        self, space: StateSpace, conditions: Conditions, views: Sequence[Channels], exact: bool, keep: bool
     ) -> None:
         self._space, self._conditions, self._views = space, conditions, views
         self._shift = _shift_of(space)
         self._step = views[0].resolution * views[0].shape.detail / _SHIFT_STEPS
         self.nodes, self._widths = self._quadrature(exact)
         self._weights = {0: self._shifted_weights(0)}
-        # Line-by-line opacities are too large to keep.
-        self._kept = None if exact else list(self._tabulate())
+        self._kept = list(self._tabulate()) if keep else None
 
     @classmethod
     def shared(
-        cls, space: StateSpace, conditions: Conditions, views: Sequence[Channels], exact: bool
+        cls, space: StateSpace, conditions: Conditions, views: Sequence[Channels], exact: bool, once: bool
     ) -> Sampling:
-        """A recent one if it serves, since a series of spectra differs in little but its angles."""
-        if exact:
-            return cls(space, conditions, views, exact)
+        """A recent one if it serves, since a series of spectra differs in little but its angles.
+
+        Opacities that are line by line, or large and needed only once, are made as they are used.
+        """
+        size = _table_bytes(space, views)
+        if exact or (once and size > _KEPT_BYTES):
+            return cls(space, conditions, views, exact, keep=False)
+        if size > _MOST_BYTES:
+            raise InputError(
+                f"the opacities of these channels would take about {size / 1e9:.0f} GB. Narrow the range, "
+                "lower the resolution or use fewer layers."
+            )
         key = _key(space, conditions, views)
         with _lock:
             found = _recent.pop(key, None)
-        found = found or cls(space, conditions, views, exact)
+        found = found or cls(space, conditions, views, exact, keep=True)
         with _lock:
             _recent[key] = found
             while len(_recent) > _KEPT or sum(each._bytes for each in _recent.values()) > _KEPT_BYTES:
@@ -110,20 +121,18 @@ class Sampling:
         return found
 
     def _shifted_weights(self, step: int) -> list[sparse.csc_array]:
-        whole = [
-            each.weights(self.nodes, self._widths, self._shift + step * self._step) for each in self._views
-        ]
+        shift, distinct = self._shift + step * self._step, {each.wavenumber.tobytes(): each for each in self._views}
+        made = {key: each.weights(self.nodes, self._widths, shift).tocsc() for key, each in distinct.items()}
+        whole = [made[each.wavenumber.tobytes()] for each in self._views]
         parts = []
         for start in range(0, self.nodes.size, NODES_AT_ONCE):
-            blocks = [weights[:, start : start + NODES_AT_ONCE].tocsc() for weights in whole]
+            blocks = [weights[:, start : start + NODES_AT_ONCE] for weights in whole]
             for block in blocks:
                 block.resize((block.shape[0], -(-block.shape[1] // LANES) * LANES))
             parts.append(sparse.block_diag(blocks, format="csc"))
         return parts
 
     def _tabulate(self) -> Iterator[Part]:
-        from ciagen.common.runtime.console import progress
-
         with progress(
             "tabulating opacities", self.nodes.size, enabled=self.nodes.size > 4 * NODES_AT_ONCE
         ) as bar:
@@ -185,6 +194,16 @@ def forget() -> None:
     """Drop what is remembered, to time or test the making of an operator."""
     with _lock:
         _recent.clear()
+
+
+def _table_bytes(space: StateSpace, views: Sequence[Channels]) -> float:
+    """Roughly, before any node is chosen: three nodes in a FWHM, at each of which one gas has lines."""
+    first, nodes = views[0], float(max(each.wavenumber.size for each in views))
+    if first.resolution:
+        span = max(each.band[1] for each in views) - min(each.band[0] for each in views)
+        nodes = 3 * span / (first.resolution * first.shape.detail)
+    lines = any(isinstance(each, GasAbsorber) for each in space.absorbers)
+    return 4 * nodes * (3 * lines * space.column.pressure.size + 20 * len(space.absorbers))
 
 
 def _shift_of(space: StateSpace) -> float:
