@@ -166,7 +166,11 @@ class Atmosphere:
         z = np.asarray(in_units(altitude, "km", "altitude"), dtype=float)
         temperature = in_units(temperature, "K", "temperature")
         assumed = surface_pressure is None
-        surface_pressure = TITAN.surface_pressure if surface_pressure is None else in_units(surface_pressure, "Pa", "surface_pressure")
+        surface_pressure = (
+            TITAN.surface_pressure
+            if surface_pressure is None
+            else in_units(surface_pressure, "Pa", "surface_pressure")
+        )
         if z.ndim != 1 or z.size < 2 or not ((np.diff(z) > 0).all() or (np.diff(z) < 0).all()):
             raise InputError("altitudes must rise or fall at every step. Sort them and remove repeated ones.")
         if np.ptp(z) > in_units(others.get("radius", TITAN.radius), "km", "radius"):

@@ -52,7 +52,7 @@ class Composition:
         self._unscaled = [air.composition[balance], *(air.mole_fractions[gas] for gas in self.gases[1:])]
         self.given = column.average(np.array(self._unscaled))
         self._scales = np.array([index[gas] for gas in self.gases[1:]], dtype=int)
-        self._major = 1 + np.flatnonzero(self.given[1:].max(axis=1, initial=0) > TRACE)
+        self._major = [row for row, x in enumerate(self.given) if row and x.max() > TRACE]
         usual = molar_mass(balance) or 0.0
         self.excess_mass = np.array([(molar_mass(gas) or usual) - usual for gas in self.gases])
         self._mass = constants.R / column.points.gas_constant

@@ -468,7 +468,9 @@ class Model:
         channels = requested_channels(
             emission_angle, tangent_altitude, views, resolution, band, wavenumber, line_shape
         )
-        return spectrum_dataset(Operator(self._space, channels, exact, once=True), self._cia.values(), self._condensation)
+        return spectrum_dataset(
+            Operator(self._space, channels, exact, once=True), self._cia.values(), self._condensation
+        )
 
     def __repr__(self) -> str:
         names = ", ".join(dict.fromkeys(absorber.name for absorber in self._space.absorbers))

@@ -194,7 +194,7 @@ def _faded(lobes: Callable[[Array], Array], width: float, extent: float, x: Arra
 def _interferometer(name: str, lobes: Callable[[Array], Array], extent: float) -> LineShape:
     half = np.array([0.0, 1.5])
     for _ in range(6):  # Ever finer brackets; importing a root finder would take far longer.
-        grid = np.linspace(*half, 201)
+        grid = np.linspace(half[0], half[1], 201)
         half = grid[np.argmax(lobes(grid) < 0.5) - 1 :][:2]
     return LineShape(name, partial(_faded, lobes, float(half.sum()), extent), extent)
 

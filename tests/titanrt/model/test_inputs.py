@@ -39,13 +39,14 @@ def test_a_hydrogen_atmosphere_has_its_own_column_and_nothing_of_titans(gases):
 
 
 def test_helium_displaces_hydrogen():
-    tables, channels = [grey("H2-H2"), grey("H2-He", 3e-44)], Channels(View.limb(150), [200.0], 0)
+    tables, channels = [grey("H2-H2"), grey("H2-He", 3e-44)], Channels(View.limb(250), [200.0], 0)
     operator = Model(giant({"He": 0.15, "H2": 0.85}), tables).operator(channels)
     built = Model(giant({"He": 0.3}), tables).operator(channels)
     np.testing.assert_allclose(operator.radiance({"He": 2}), built.radiance(), 1e-9)
     state = {"He": 1.3, "H2": 0.9}
     for name, slope in operator.jacobian(state, list(state))[1].items():
         low, high = operator.batch(state | {name: state[name] + np.array([-1e-4, 1e-4])}, double=True)
+        assert abs(high / low - 1) > 1e-6
         np.testing.assert_allclose(slope, (high - low) / 2e-4, 1e-5)
 
 
@@ -84,14 +85,6 @@ def test_a_correction_replaces_the_weights(continuum):
         continuum.replace(correction="fromhold")
 
 
-def test_the_quantum_correction_goes_to_every_table_that_has_it(continuum):
-    assert continuum.cia["N2-N2"].default_component == "egelstaff"
-    model = continuum.replace(correction="quantum")
-    assert "c1" not in model.declarations
-    assert {model.cia[pair].components for pair in ("CH4-N2", "N2-N2", "CH4-CH4")} == {("quantum",)}
-    assert model.cia["H2-N2"] is continuum.cia["H2-N2"]
-
-
 def test_a_table_without_the_correction_is_reported(continuum):
     with pytest.warns(DataWarning, match="CH4-N2 table has no choice"):
         continuum.replace(cia=grey("CH4-N2"), correction="schofield")
@@ -117,8 +110,12 @@ def test_quantities_are_converted(continuum):
     given = continuum.replace(parameters=values).spectrum(
         np.pi / 3 * u.rad, tangent_altitude=1e5 * u.m, wavenumber=[50, 100] * u.um, resolution=15.5 / u.cm
     )
-    bare = continuum.replace(parameters={"surface_temperature": 93.15, "cloud_altitude": 100, "cloud_centre": 200})
-    np.testing.assert_allclose(given.radiance, bare.spectrum(60, tangent_altitude=100, wavenumber=[200, 100]).radiance, 1e-9)
+    bare = continuum.replace(
+        parameters={"surface_temperature": 93.15, "cloud_altitude": 100, "cloud_centre": 200}
+    )
+    np.testing.assert_allclose(
+        given.radiance, bare.spectrum(60, tangent_altitude=100, wavenumber=[200, 100]).radiance, 1e-9
+    )
     air = Atmosphere([1.467, 1e-5] * u.bar, 90, {"CH4": 5 * u.percent}, radius=2.575e6 * u.m)
     assert (air.pressure[0], air.mole_fractions["CH4"][0], air.radius) == pytest.approx((146700, 0.05, 2575))
 

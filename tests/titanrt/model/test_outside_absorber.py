@@ -15,8 +15,18 @@ class Toy(Absorber):
 
     name = "toy"
     parameters = (
-        Parameter("toy", "peak extinction", "km-1", 0.01, prior={"prior": "lognormal", "factor": 3}, free=True),
-        Parameter("toy_peak", "centre", "cm-1", 440, prior={"prior": "normal", "sigma": 10}, free=True, derivative="spectrum"),
+        Parameter(
+            "toy", "peak extinction", "km-1", 0.01, prior={"prior": "lognormal", "factor": 3}, free=True
+        ),
+        Parameter(
+            "toy_peak",
+            "centre",
+            "cm-1",
+            440,
+            prior={"prior": "normal", "sigma": 10},
+            free=True,
+            derivative="spectrum",
+        ),
     )
 
     def spectrum(self, wavenumber, values):
@@ -54,7 +64,9 @@ def test_mistakes_in_it_are_explained(continuum):
     class Clashing(Absorber):
         name, parameters = "soot", (Parameter("haze", "soot"),)
 
-    operator = continuum.replace(absorbers=[Underived()]).operator(titanrt.Channels(titanrt.View.slant(0), 440, 0))
+    operator = continuum.replace(absorbers=[Underived()]).operator(
+        titanrt.Channels(titanrt.View.slant(0), 440, 0)
+    )
     with pytest.raises(InputError, match="no derivative by toy_peak"):
         operator.jacobian()
     with pytest.raises(InputError, match="another parameter"):

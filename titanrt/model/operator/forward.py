@@ -124,7 +124,8 @@ class _Group:
         The kernel follows paths only as the points rise. So each layer's change of path is credited to its
         ceiling, and the chain lifts every ceiling by 1 km, as a swollen lowest layer does in flat gravity.
         """
-        change = path_weights(states.altitude + 0j, rays.closest + 1j * _IMAGINARY_STEP, self.radius)[0]
+        stepped: Any = states.altitude + 0j, rays.closest + 1j * _IMAGINARY_STEP, self.radius
+        change = path_weights(*stepped)[0]
         slopes = np.zeros((*change.shape[:2], 3, 6))
         slopes[:, :, 2] = change.imag / _IMAGINARY_STEP
         swelling, column = np.zeros((1, chain.lift.size)), self.space.levels + 1
@@ -139,7 +140,8 @@ class _Group:
 
 
 def _some(states: States, some: slice) -> States:
-    return States(*(field[some] for field in states[:4]), *states[4:])  # type: ignore[index,arg-type]
+    varying = "temperature", "surface_temperature", "altitude", "amount"
+    return states._replace(**{name: getattr(states, name)[some] for name in varying})
 
 
 class Operator:
@@ -160,7 +162,9 @@ class Operator:
         Of the model's levels, in Pa.
     """
 
-    def __init__(self, space: StateSpace, channels: Sequence[Channels], exact: bool = False, once: bool = False) -> None:
+    def __init__(
+        self, space: StateSpace, channels: Sequence[Channels], exact: bool = False, once: bool = False
+    ) -> None:
         if not channels:
             raise InputError("there is nothing to compute. Give at least one view.")
         self.channels = tuple(channels)

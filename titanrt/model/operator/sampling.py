@@ -121,7 +121,10 @@ class Sampling:
         return found
 
     def _shifted_weights(self, step: int) -> list[sparse.csc_array]:
-        shift, distinct = self._shift + step * self._step, {each.wavenumber.tobytes(): each for each in self._views}
+        shift, distinct = (
+            self._shift + step * self._step,
+            {each.wavenumber.tobytes(): each for each in self._views},
+        )
         made = {key: each.weights(self.nodes, self._widths, shift).tocsc() for key, each in distinct.items()}
         whole = [made[each.wavenumber.tobytes()] for each in self._views]
         parts = []

@@ -207,7 +207,8 @@ class StateSpace:
         for name, gas, slope in self.composition.changes(vector, fractions[0], names):
             response = by_fraction[gas] - self.composition.displaced(vector, gas) * by_fraction[0]
             amounts += [
-                (at, numbers(name), slope * response[at]) for at in np.flatnonzero(response.any(axis=1))
+                (at, numbers(name), slope * response[at])
+                for at in np.flatnonzero(response.any(axis=1)).tolist()
             ]
             if self.composition.changes_mass(gas):
                 sinking = self.composition.excess_mass[gas] * temperature * per_kelvin / mass[0]
