@@ -60,9 +60,9 @@ def test_links_lead_somewhere(page):
         assert not anchor or anchor in anchors(file), f"{target}#{anchor}"
 
 
-@pytest.mark.parametrize("package", ["titanrt", "titanrt.plots", "ciagen"])
+@pytest.mark.parametrize("package", ["titanrt", "titanrt.archive", "titanrt.plots", "ciagen"])
 def test_every_public_name_exists_and_is_in_the_manual(package):
     module, page = importlib.import_module(package), (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
     for name in module.__all__:
         assert getattr(module, name) is not None
-        assert f"`{name}`" in page or f"## {package}.{name}" in page
+        assert f"`{name}`" in page

@@ -10,7 +10,7 @@ from titanrt.services import PROVIDERS as _PROVIDERS
 
 if TYPE_CHECKING:
     from ciagen.common.errors import DataWarning, InputError
-    from titanrt import plots
+    from titanrt import archive, plots
     from titanrt.atmosphere.profiles import Atmosphere
     from titanrt.formats.catalogue import find_data
     from titanrt.formats.profiles.files import read_atmosphere, write_atmosphere
@@ -20,7 +20,9 @@ if TYPE_CHECKING:
     from titanrt.observation.geometry import Ray, View
     from titanrt.observation.instrument import Channels, LineShape
     from titanrt.observation.spectrum import Spectrum
+    from titanrt.opacity.absorber import Absorber
     from titanrt.opacity.aerosol import Aerosol
+    from titanrt.parameters import Parameter
     from titanrt.planck import brightness_temperature
     from titanrt.retrieval.problem.measurement import degrade
     from titanrt.retrieval.results.result import Result, read_result
@@ -28,6 +30,7 @@ if TYPE_CHECKING:
     from titanrt.retrieval.simulation import simulate
 
 __all__ = [
+    "Absorber",
     "Aerosol",
     "Atmosphere",
     "Channels",
@@ -35,10 +38,12 @@ __all__ = [
     "InputError",
     "LineShape",
     "Model",
+    "Parameter",
     "Ray",
     "Result",
     "Spectrum",
     "View",
+    "archive",
     "brightness_temperature",
     "degrade",
     "find_data",
@@ -65,7 +70,9 @@ _HOMES = {
     "titanrt.observation.geometry": ("Ray", "View"),
     "titanrt.observation.instrument": ("Channels", "LineShape"),
     "titanrt.model.model": ("Model",),
+    "titanrt.opacity.absorber": ("Absorber",),
     "titanrt.opacity.aerosol": ("Aerosol",),
+    "titanrt.parameters": ("Parameter",),
     "titanrt.planck": ("brightness_temperature",),
     "titanrt.retrieval.problem.measurement": ("degrade",),
     "titanrt.retrieval.results.result": ("Result", "read_result"),

@@ -38,6 +38,8 @@ def module_page(name: str) -> Iterator[str]:
             yield f".. autofunction:: {each}"
         elif not inspect.ismodule(value):
             yield f".. data:: {each}\n   :value: {value!r}"
+    if name == "titanrt":  # users get one from Model.operator, and never construct it
+        yield ".. autoclass:: titanrt.model.operator.forward.Operator\n   :members:"
 
 
 def command_sections(name: str, command: Any) -> Iterator[str]:
