@@ -55,7 +55,7 @@ def write_report(result: Result, folder: PathLike) -> None:
         _tag("h1", title),
         _tag("p", f"Made by titanrt {summary['version']}. {data}", "aside"),
         _tag("h2", "Verdict, parameters and notes"),
-        summary._repr_html_() if hasattr(summary, "_repr_html_") else f"<pre>{escape(repr(summary))}</pre>",
+        summary._repr_html_(),
         _tag("h2", "Figures"),
         *_figures(Path(folder)),
         _tag("h2", "Spectra"),

@@ -90,6 +90,24 @@ def test_a_limb_view_gets_its_beam_from_the_options(continuum, tmp_path, capsys)
         assert (titanrt.read_result(tmp_path).parameters["haze"] == pytest.approx(1, abs=0.02)) == haze
 
 
+def test_a_profile_a_climate_and_condensation_reach_the_fit(stored, tmp_path):
+    words = ["--profile=haze", "--climate=high-latitude", "--condensation", "--without=lines", "--no-plots"]
+    assert run("retrieve", stored, *words, "--out", tmp_path) == 0
+    summary = titanrt.read_result(tmp_path).summary()
+    assert "haze" in summary["profiles"] and summary["settings"]["condensation"]
+    assert summary["prior_choice"]["name"] == "high-latitude"
+
+
+def test_a_series_names_the_fits_that_it_doubts(spectra, stored, tmp_path, capsys):
+    titanrt.write_spectrum(spectra[0].replace(radiance=1.2 * spectra[0].radiance), tmp_path / "bright.nc")
+    files = [stored, tmp_path / "bright.nc"]
+    assert (
+        run("retrieve", *files, *FEW, "--each", "--workers=1", "--no-plots", "--out", tmp_path / "out") == 0
+    )
+    output = capsys.readouterr()
+    assert "1 good, 1 doubted" in output.out and "doubted: bright.nc." in output.err
+
+
 def test_a_folder_in_use_is_refused(stored, tmp_path, capsys):
     with locked(tmp_path / "out", folder=True), ThreadPoolExecutor(1) as other:
         for words in (["fit"], ["retrieve"], ["retrieve", "--each"], ["demo"]):
@@ -188,7 +206,19 @@ def test_bad_input_ends_in_one_message(stored, monkeypatch, capsys, words, messa
 
 @pytest.mark.slow
 def test_a_killed_fit_resumes_to_the_same_result(stored, tmp_path):
-    words = ["fit", stored, *FEW, "--walkers", 8, "--max-steps", 200, "--no-plots", "--out"]
+    words = [
+        "fit",
+        stored,
+        *FEW,
+        "--walkers",
+        8,
+        "--max-steps",
+        200,
+        "--effective-samples",
+        10**5,
+        "--no-plots",
+        "--out",
+    ]
     eager = "import titanrt.cli, titanrt.retrieval.solvers.sampling.mcmc as m\n"
     eager += "m.CHECKPOINT_SECONDS = 0; titanrt.cli.main()"
     with subprocess.Popen([sys.executable, "-c", eager, *map(str, words), tmp_path / "killed"]) as process:

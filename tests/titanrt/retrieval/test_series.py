@@ -79,6 +79,16 @@ def test_the_stored_request_is_still_understood(tmp_path):
     assert request.finished and request.settings.range == (60, 500) and len(request.model) == 64
 
 
+def test_the_table_gives_the_verdict_and_the_chi_square(series, spectra, tmp_path):
+    good, _ = series()
+    assert good["good_fit"] == "True" and float(good["chi_square_per_channel"]) < 2 and not good["doubts"]
+    spiked = spectra[0].radiance.copy()
+    spiked[20] *= 2
+    titanrt.write_spectrum(spectra[0].replace(radiance=spiked), tmp_path / "simulated.csv")
+    bad, _ = series()
+    assert bad["good_fit"] == "False" and float(bad["chi_square"]) > 1000 and bad["doubts"]
+
+
 def test_a_warning_that_every_file_shares_is_counted(series, tmp_path):
     files = [f"copy{number}.csv" for number in range(5)]
     for name in files:
@@ -103,8 +113,8 @@ def test_a_chain_goes_on_unless_its_model_has_changed(series, continuum, tmp_pat
         assert "error" not in row
         return titanrt.read_result(tmp_path / "out" / "simulated").summary()["sampling"]["steps"], messages
 
-    assert steps(max_steps=180)[0] == 180
-    assert steps(max_steps=200)[0] == 200
-    assert steps(max_steps=170)[0] == 200
-    count, messages = steps(max_steps=170, model=continuum.replace(parameters={"N2-N2": 1.01}))
-    assert count == 170 and "another model" in messages
+    assert steps(max_steps=36)[0] == 36
+    assert steps(max_steps=40)[0] == 40
+    assert steps(max_steps=34)[0] == 40
+    count, messages = steps(max_steps=34, model=continuum.replace(parameters={"N2-N2": 1.01}))
+    assert count == 34 and "another model" in messages

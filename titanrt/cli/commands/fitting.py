@@ -29,7 +29,7 @@ FIT_EXAMPLES = (
 )
 RETRIEVE_EXAMPLES = (
     "titanrt retrieve cirs.spx --out results",
-    "titanrt retrieve average.spe --degrade 0 --free CO --mask 189-193 --out results",
+    "titanrt retrieve average.spe --degrade 0 --profile HCN --mask 189-193 --out results",
 )
 _DOUBTED_SHOWN = 10
 _RESUME = "The same command, without --overwrite, resumes."
@@ -46,6 +46,15 @@ def _parameters(
         list[str] | None, option("NAME", "Also fit this one of `titanrt parameters`. Repeatable.")
     ] = None,
     fix: Annotated[list[str] | None, option("NAME[=VALUE]", "Hold this parameter. Repeatable.")] = None,
+    profile: Annotated[
+        list[str] | None, option("NAME", "Fit the profile of this gas or aerosol. Repeatable.")
+    ] = None,
+    climate: Annotated[
+        str | None,
+        option(
+            "NAME", "Titan's temperature prior: low-latitude or high-latitude. [default: auto, by latitude]"
+        ),
+    ] = None,
 ) -> None:
     """What is fitted."""
 
@@ -223,10 +232,11 @@ def origin(options: Mapping[str, Any]) -> provenance.Provenance:
 
 
 def _keywords(options: dict[str, Any]) -> dict[str, Any]:
-    names = ("config", "degrade", "model_error", "calibration_error", "line_shape", "overwrite")
+    names = ("config", "degrade", "model_error", "calibration_error", "line_shape", "climate", "overwrite")
     keywords = given(options, *names, *shared.names_in(_sampler))
     choices = {
         "--free": dict.fromkeys(options["free"] or (), "free"),
+        "--profile": dict.fromkeys(options["profile"] or (), "profile"),
         "--fix": shared.split_assignments("--fix", options["fix"], bare="fixed"),
     }
     for (first, some), (second, others) in combinations(choices.items(), 2):
@@ -234,6 +244,8 @@ def _keywords(options: dict[str, Any]) -> dict[str, Any]:
             raise InputError(f"{both[0]} is given to both {first} and {second}. Choose one.")
     keywords["parameters"] = {name: prior for chosen in choices.values() for name, prior in chosen.items()}
     keywords["plots"] = not options["no_plots"]
+    if options["condensation"]:  # to override a --config that says otherwise
+        keywords["condensation"] = True
     if options["band"]:
         keywords["range"] = options["band"]
     if options["mask"]:
