@@ -37,6 +37,7 @@ BINS = {
 _READERS = {"table": tables.read_spectra, "cube": cubes.read_spectra, "text": vanilla.read_spectra}
 _SAMPLE = 1000  # spectra, from which the outliers are judged
 _BATCH = 500
+_LARGEST = 1e20  # beyond lie fill values
 _MAX_BINS = 10_000
 
 
@@ -191,34 +192,34 @@ def _common_grid(rows: Rows) -> Array:
 def _batches(rows: Rows, rules: Rules, grid: Array) -> Iterator[Array]:
     """The rows' radiances on one grid: NaN where a spectrum does not reach, and throughout a spoilt one."""
 
+    first, step = rows["first_wavenumber"], rows["wavenumber_step"]
+    ends = np.column_stack([first, first + step * (rows["channels"] - 1)])
+    same = (rows["channels"] == grid.size) & (np.abs(ends - grid[[0, -1]]).max(axis=1) < 1e-3)
+
     def spectra() -> Iterator[Array]:
-        for part in np.split(np.arange(rows["place"].size), np.flatnonzero(np.diff(rows["number"])) + 1):
+        for part in np.split(np.arange(same.size), np.flatnonzero(np.diff(rows["number"])) + 1):
             read = _READERS[rows["source"][part[0]]](Path(rows["file"][part[0]]), rows["place"][part], rules)
-            for row, (own, radiance) in zip(part, read, strict=True):
-                if own is None:
-                    own = rows["first_wavenumber"][row] + rows["wavenumber_step"][row] * np.arange(
-                        radiance.size
-                    )
-                yield _regrid(own, radiance, grid)
+            for row, radiance in zip(part.tolist(), read, strict=True):
+                if radiance.size != rows["channels"][row]:
+                    raise InputError("has changed since the selection.", rows["file"][row])
+                yield radiance if same[row] else _regrid(first[row], step[row], radiance, grid)
 
-    each = spectra()
-    while batch := list(islice(each, _BATCH)):
-        yield np.array(batch, float)
+    each, start = spectra(), 0
+    while listed := list(islice(each, _BATCH)):
+        batch, part = np.array(listed, float), slice(start, start := start + len(listed))
+        batch[same[part] & ~(np.abs(batch).max(axis=1) < _LARGEST)] = np.nan
+        yield batch
 
 
-def _regrid(own: Array, radiance: Array, grid: Array) -> Array:
-    if not np.abs(radiance).max() < 1e20:  # also NaN
-        return np.full(grid.size, np.nan)
-    if own.size == grid.size and np.abs(own - grid).max() < 1e-3:
-        return radiance
-    if own.size < 2:
-        return np.full(grid.size, np.nan)
+def _regrid(first: float, step: float, radiance: Array, grid: Array) -> Array:
+    """By a spline, because straight lines between the channels would widen the line shape."""
     from scipy.interpolate import CubicSpline
 
-    # A spline, because straight lines between the channels would widen the line shape.
-    inside = (grid > own.min() - 1e-3) & (grid < own.max() + 1e-3)
-    order = np.argsort(own)
-    return np.where(inside, CubicSpline(own[order], radiance[order])(grid), np.nan)
+    if radiance.size < 2 or not np.abs(radiance).max() < _LARGEST:
+        return np.full(grid.size, np.nan)
+    own = first + step * np.arange(radiance.size)
+    inside = (grid > own[0] - 1e-3) & (grid < own[-1] + 1e-3)
+    return np.where(inside, CubicSpline(own, radiance)(grid), np.nan)
 
 
 def _average(

@@ -233,7 +233,7 @@ def _notes(tally: Tally, rules: Rules, rows: Rows) -> list[str]:
     notes = dict(tally.notes)
     if (assumed := rows["resolution_assumed"]).any():
         widths = " and ".join(f"{width:.3g}" for width in np.unique(rows["resolution"][assumed]))
-        reason = notes.get("FWHM", "a cube does not state its resolution.")
+        reason = notes.get("FWHM", f"a {rows['source'][assumed][0]} does not state its resolution.")
         how = "as given" if rules.resolution else "from the sampling; --resolution sets it"
         notes["FWHM"] = f"{reason} A FWHM of {widths} cm-1 is assumed, {how}."
     for role, name in rules.columns.items():

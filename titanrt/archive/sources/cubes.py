@@ -161,6 +161,9 @@ class _Opened:
             raise InputError(f"its label is not that of a CIRS cube ({error}).", path) from None
         if axes[-1] != "BAND" or suffixes != [0, 0, len(self.backplanes)] or bands != self.wavenumber.size:
             raise InputError("its label does not give named bands and backplanes, one after another.", path)
+        steps = np.diff(self.wavenumber)
+        if bands > 1 and not np.ptp(steps) < 0.05 * steps.min():
+            raise InputError("its BAND_BIN_CENTER does not rise in even steps.", path)
         if min(samples, lines, bands) < 1 or samples * lines > MAX_PIXELS or self.spectra < 1:
             shape = f"{samples} by {lines} pixels of {self.spectra} spectra"
             raise InputError(f"its label gives {shape}; the limit is {MAX_PIXELS:,} pixels.", path)
@@ -248,7 +251,9 @@ def _unpack(path: Path, stream: Any) -> _Opened:
     with tarfile.open(fileobj=stream, mode="r:") as archive:
         for count, member in enumerate(archive):
             if count == _MAX_MEMBERS:
-                raise InputError(f"holds more than {_MAX_MEMBERS} files, where a cube has three.", path)
+                raise InputError(
+                    f"is no cube: it holds over {_MAX_MEMBERS} files. Unpack a volume first.", path
+                )
             name = member.name.rpartition("/")[2].upper()
             if member.isreg() and not member.issparse() and not name.startswith("._"):
                 members[name] = member
@@ -269,12 +274,12 @@ def _unpack(path: Path, stream: Any) -> _Opened:
     return cube
 
 
-def read_spectra(path: Path, places: np.ndarray, rules: Rules) -> Iterator[tuple[Array | None, Array]]:
-    """The wavenumbers and radiances of these pixels."""
+def read_spectra(path: Path, places: np.ndarray, rules: Rules) -> Iterator[Array]:
+    """The radiances of these pixels."""
     with _open(path) as cube:
         bands = cube.wavenumber.size
         for part in np.array_split(places, 1 + places.size * bands // _VALUES_AT_ONCE):
             radiances = np.empty((part.size, bands), np.float32)
             for band in range(bands):
                 radiances[:, band] = cube.plane(band)[part]
-            yield from ((cube.wavenumber, radiance) for radiance in radiances)
+            yield from radiances

@@ -24,9 +24,10 @@ BODIES = {
 }
 # The columns that are used, each with the other names under which it is looked for.
 COLUMNS: dict[str, tuple[str, ...]] = {
-    **dict.fromkeys(("SCET", "DET", "ISPM", "ISPTS", "IWN_START", "IWN_STEP", "FWHM", "RAYLEIGH"), ()),
+    **dict.fromkeys(("SCET", "DET", "ISPTS", "IWN_START", "IWN_STEP", "FWHM", "RAYLEIGH"), ()),
     **dict.fromkeys(("TARGET_ID", "ALL_Q_ON", "LATITUDE_ZPD", "LONGITUDE_ZPD", "ALTITUDE_ZPD"), ()),
     "EMISSION_ANGLE": ("EMISSION_ANGLE_ZPD", "EMISSION_ANGLE_FOV_AVERAGE"),
+    "ISPM": ("OISPM",),
     "BODY_ID": ("TARGET_ID", "NAIF_ID"),
     "BODY_SPACECRAFT_RANGE": (),
 }

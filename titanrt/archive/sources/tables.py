@@ -19,8 +19,8 @@ from titanrt.archive.sources.rules import MissingColumn, Rules
 from titanrt.archive.sources.sieve import FIELDS, Rows, Sieve, Tally
 
 _SPECTRA = ("SCET", "DET", "IWN_START", "IWN_STEP", "ISPM")
-_POINTING = ("ALL_Q_ON", "LATITUDE_ZPD", "LONGITUDE_ZPD", "ALTITUDE_ZPD", "EMISSION_ANGLE")
-_RANGE = ("SCET", "BODY_ID", "BODY_SPACECRAFT_RANGE")
+_RANGE = "BODY_SPACECRAFT_RANGE"
+_POINTING = ("ALL_Q_ON", "LATITUDE_ZPD", "LONGITUDE_ZPD", "ALTITUDE_ZPD", "EMISSION_ANGLE", _RANGE)
 
 
 @dataclass(frozen=True)
@@ -39,6 +39,7 @@ class Block:
             return
         rows, lost = _read(layout, rules, tally, _SPECTRA, ("ISPTS", "FWHM", "RAYLEIGH"))
         tally.lose("damaged", lost)
+        stated = bool({"resolution", "rayleigh"} & rows.keys())
         sieve = Sieve(rows, rules, tally)
         sieve.by_instrument()
         sieve.keep("no_spectrum", sieve.rows["place"] >= 0)
@@ -53,7 +54,7 @@ class Block:
         except (InputError, OSError) as error:
             tally.problems.append(f"{error} Spectra left out: {len(sieve):,}.")
             sieve.keep("damaged", False)
-        if len(sieve) and not {"resolution", "rayleigh"} & rows.keys():
+        if len(sieve) and not stated:
             tally.notes["FWHM"] = f"{self.path}: {rules.lacks('FWHM', _names(layout))}"
         sieve.finish("table", self.path, suspect=self.suspect, simulated=layout.simulated)
 
@@ -81,9 +82,12 @@ class Block:
         """The range is a help for the beam, so nothing is lost for want of it unless a rule asks for it."""
         rules, tally = sieve.rules, sieve.tally
         try:
-            if self.geometry:
-                rows, _ = _read(read_layout(self.geometry), rules, tally, _RANGE, ())
-                own = np.flatnonzero(rows["target"] == rules.target)
+            if self.geometry and "range_to_target" not in sieve.rows:
+                layout = read_layout(self.geometry)
+                rows, _ = _read(layout, rules, tally, ("SCET", _RANGE), ("BODY_ID",))
+                if "target" not in rows and np.unique(rows["scet"]).size < rows["scet"].size:
+                    raise MissingColumn(rules.lacks("BODY_ID", _names(layout)), layout.label)
+                own = np.flatnonzero(rows.get("target", rules.target + 0 * rows["scet"]) == rules.target)
                 match = _match(sieve.rows["scet"], rows["scet"][own])
                 sieve.rows["range_to_target"] = np.append(rows["range_to_target"][own], np.nan)[match]
         except MissingColumn as error:
@@ -114,7 +118,7 @@ def _read(
     layout: Layout, rules: Rules, tally: Tally, needed: Collection[str], optional: Collection[str]
 ) -> tuple[Rows, int]:
     wanted = {}
-    for role in (*needed, *optional):
+    for role in dict.fromkeys((*needed, *optional)):
         if found := _column(layout, role, rules):
             wanted[role] = found
             tally.columns.update(found[0].names)
@@ -175,7 +179,9 @@ def _check_records(layout: Layout, sieve: Sieve) -> None:
                 counts[row] = count
             except DamagedRecord as fault:
                 faults[str(fault)] += 1
-                first.setdefault(str(fault), f"byte {place}, SCET {rows['scet'][row]:.0f}")
+                first.setdefault(
+                    str(fault), f"byte {place}, for SCET {rows['scet'][row]:.0f} in {layout.data.name}"
+                )
     for what, count in faults.items():
         some = "1 record" if count == 1 else f"{count:,} records"
         sieve.tally.problems.append(f"{path}: left out {some} {what} (from {first[what]}).")
@@ -183,11 +189,11 @@ def _check_records(layout: Layout, sieve: Sieve) -> None:
     sieve.keep("damaged", counts > 0)
 
 
-def read_spectra(label: Path, places: np.ndarray, rules: Rules) -> Iterator[tuple[Array | None, Array]]:
-    """The radiances at these offsets. Their wavenumbers are in their rows."""
+def read_spectra(label: Path, places: np.ndarray, rules: Rules) -> Iterator[Array]:
+    """The radiances at these offsets."""
     with _records(read_layout(label), rules) as (path, records):
         for place in places.tolist():
             try:
-                yield None, records.read(place)
+                yield records.read(place)
             except DamagedRecord as fault:
                 raise InputError(f"has changed since the selection: it has a record {fault}.", path) from None

@@ -180,14 +180,14 @@ class Text:
         return sieve
 
 
-def read_spectra(path: Path, places: np.ndarray, rules: Rules) -> Iterator[tuple[Array | None, Array]]:
-    """The radiances on these lines, which must ascend. Their wavenumbers are in their rows."""
+def read_spectra(path: Path, places: np.ndarray, rules: Rules) -> Iterator[Array]:
+    """The radiances on these lines, which must ascend."""
     lines = _lines(path)
     header, line, text = _Header(path, *next(lines, (1, "")), rules), 0, ""
     for place in places.tolist():
         try:
             while line < place:
                 line, text = next(lines)
-            yield None, _radiances(header.spectrum(header.split(text)))
+            yield _radiances(header.spectrum(header.split(text)))
         except (StopIteration, ValueError):
             raise InputError("has changed since the selection.", path, place) from None

@@ -1,0 +1,131 @@
+import numpy as np
+import pytest
+
+import titanrt
+from ciagen.common.errors import DataWarning, InputError
+from titanrt.archive import average, average_by, select, simulate_volume
+from titanrt.archive.outliers import Screen
+from titanrt.planck import planck
+
+pytestmark = pytest.mark.filterwarnings("error::ciagen.common.errors.DataWarning")
+
+
+def variance(view):
+    return sum(ray.weight * (ray.tangent_altitude - view.tangent_altitude) ** 2 for ray in view.rays)
+
+
+@pytest.mark.parametrize("count", [3, 1300])  # the larger is read in batches
+def test_the_error_is_that_of_the_mean(made, tmp_path, count):
+    rows = made.rows(count)
+    spectrum = average(select(made.volume(tmp_path, rows)))
+    scatter = rows["radiance"].std(axis=0, ddof=1)
+    np.testing.assert_allclose(spectrum.radiance, rows["radiance"].mean(axis=0), atol=1e-13)
+    np.testing.assert_allclose(spectrum.scatter, scatter, rtol=1e-3)
+    np.testing.assert_allclose(spectrum.error, scatter / np.sqrt(count), rtol=1e-3)
+
+
+@pytest.mark.parametrize("count", [20, 200])
+def test_outliers_are_rejected_and_counted(made, tmp_path, count):
+    rows = made.rows(count, angle=np.random.default_rng(1).uniform(0, 60, count))
+    radiance = rows["radiance"]
+    radiance[0] *= 50
+    radiance[1] *= 0
+    radiance[2, 38] += 20 * made.noise
+    radiance[3] += 4 * made.noise
+    radiance[4, 7] = np.nan
+    selection = select(made.volume(tmp_path, rows))
+    spectrum = average(selection)
+    assert (spectrum.count, spectrum.provenance["rejected"]) == (count - 5, "5")
+    np.testing.assert_allclose(spectrum.radiance, radiance[5:].mean(axis=0), atol=1e-13)
+    assert spectrum.view.emission_angle == pytest.approx(rows["angle"][5:].mean())
+    assert average(selection, reject=False).count == count - 1
+
+
+@pytest.mark.parametrize("count", [5, 12, 30, 300])
+def test_sound_spectra_are_seldom_rejected(count):
+    random, passed = np.random.default_rng(0), []
+    for _ in range(900 // count):
+        white = random.standard_normal((count, 141))
+        sample, geometry = white[:, 2:] + white[:, 1:-1] + white[:, :-2], random.random((count, 2))
+        passed += [Screen(sample, geometry, np.ones(count)).passes(sample, geometry, np.ones(count))]
+    assert np.mean(passed) > 0.995
+
+
+def test_a_minority_at_another_angle_is_no_outlier(made, tmp_path):
+    rows = made.rows(100, angle=np.repeat([10.0, 65], [88, 12]))
+    rows["radiance"][88:] *= 1.3
+    assert average(select(made.volume(tmp_path, rows))).count == 100
+
+
+def test_spectra_on_other_grids_are_brought_to_the_commonest(made, tmp_path):
+    first = np.repeat([5.0, 50.0, 7.5], [20, 10, 10])
+    grids = [np.arange(start, 700, 5) for start in first]
+    radiance = [planck(grid, 80) * (1 + 1e-3 * (-1) ** row) for row, grid in enumerate(grids)]
+    spectrum = average(select(made.volume(tmp_path, made.rows(first=first, radiance=radiance))))
+    assert spectrum.count == 40
+    np.testing.assert_allclose(spectrum.radiance, planck(made.wavenumber, 80), rtol=2e-4)
+
+
+def test_one_spectrum_has_an_error_that_is_called_assumed(made, tmp_path):
+    with pytest.warns(DataWarning, match="too few spectra"):
+        assert average(select(made.volume(tmp_path, made.rows(1)))).error_assumed
+
+
+def test_the_limb_has_the_spread_of_the_pointing_and_of_the_beam(made, tmp_path):
+    rows = made.rows(altitude=np.linspace(95, 115, 40), filled=0, angle=90.0)
+    view = average(select(made.volume(tmp_path / "a", rows), tangent_altitude=(95, 115))).view
+    # A round Gaussian that is cut where its exponent is u has the variance sigma^2 (1 - u / (e^u - 1)).
+    sigma = 2.5e-3 / 2.3548
+    u = (1.95e-3 / sigma) ** 2 / 2
+    expected = rows["altitude"].var() + sigma**2 * (1 - u / np.expm1(u)) * (24_000**2 - 2680**2)
+    assert (view.tangent_altitude, variance(view)) == pytest.approx((105, expected), rel=3e-3)
+    selection = select(made.volume(tmp_path / "b", rows, geo=False), tangent_altitude=(95, 115))
+    with pytest.warns(DataWarning, match="lack the beam"):
+        bare = average(selection)
+    assert variance(bare.view) == pytest.approx(rows["altitude"].var(), rel=1e-3)
+    for later in (
+        titanrt.with_beam(bare, range_to_target=23_850),
+        average(selection, range_to_target=23_850),
+    ):
+        assert variance(later.view) == pytest.approx(expected, rel=3e-3)
+
+
+def test_the_user_may_filter_a_selection(made, tmp_path):
+    rows = made.rows()
+    selection = select(made.volume(tmp_path, rows))
+    north = selection["latitude"] > 0
+    frame = selection.to_dataframe().query("latitude > 0")
+    for part in (selection.where(north, drop=True), selection.where(north), frame):
+        np.testing.assert_allclose(average(part).radiance, rows["radiance"][20:].mean(axis=0), atol=1e-13)
+    assert "20 of those 40 rows" in average(selection.where(north, drop=True)).provenance["selection"]
+    with pytest.raises(InputError, match="Your own filter"):
+        average(selection.where(selection["latitude"] > 80, drop=True))
+
+
+def test_bins_share_out_every_spectrum(made, tmp_path):
+    places = np.linspace(-20, 20, 41)
+    made.volume(tmp_path, made.rows(41, latitude=places, longitude=places % 360))
+    bins = average_by(select(tmp_path, latitude=(-20, 20)), "latitude", 10)
+    assert [(each.count, each.latitude) for each in bins] == [(10, -15.5), (10, -5.5), (10, 4.5), (11, 15)]
+    bins = average_by(select(tmp_path, longitude=(345, 15)), "longitude", 20)
+    assert [(each.name, each.count) for each in bins] == [
+        ("longitude_345_to_5", 20),
+        ("longitude_5_to_15", 11),
+    ]
+    assert [each.name for each in average_by(select(tmp_path), "time", 1)] == [
+        "time_2005-10-28_to_2005-10-29"
+    ]
+
+
+@pytest.mark.slow
+def test_the_papers_selections_give_back_c1(continuum, tmp_path):
+    simulate_volume(tmp_path, continuum.replace(parameters={"c1": 0.35}))
+    rules = {"dates": ("2005", "2007"), "latitude": (-20, 20), "resolution": 15.5}
+    views = [{"emission_angle": each} for each in ((0, 26), (50, 70))]
+    views += [{"tangent_altitude": each} for each in ((95, 115), (135, 155))]
+    summary = titanrt.retrieve(
+        continuum, [average(select(tmp_path, **rules, **view)) for view in views]
+    ).summary()
+    c1 = summary["parameters"]["c1"]
+    assert summary["simulated"]
+    assert abs(c1["value"] - 0.35) < 3 * c1["error"] < 0.15
