@@ -1,6 +1,6 @@
 """The CIRS archive: how selection scales, what the rays are worth, and the manual's figure.
 
-python benchmarks/archive.py scale [SPECTRA]    # a million by default, which takes 1.7 GB in the temporary folder
+python benchmarks/archive.py scale [SPECTRA]    # a million by default: 1.7 GB in the temporary folder
 python benchmarks/archive.py rays
 python benchmarks/archive.py figure             # docs/figures/archive.png
 """
@@ -65,14 +65,19 @@ def scale(spectra: int = 1_000_000, rows: int = ROWS_IN_A_BLOCK) -> None:
         write_volumes(folder, spectra, rows)
         tables, selection = list(folder.rglob("*.DAT")), one_percent(folder)
         size = sum(path.stat().st_size for path in tables) / 1e9
-        reading = seconds(lambda: [np.fromfile(path, np.uint8).size for path in tables])
+        reading, with_records = (
+            seconds(lambda files=files: [np.fromfile(path, np.uint8).size for path in files])
+            for files in (tables, [*tables, *folder.rglob("*.VAR")])
+        )
         whole, tenth = seconds(lambda: one_percent(folder)), seconds(lambda: one_percent(first))
+        ratios = f"{whole / reading:.1f} and {whole / with_records:.1f} times those"
         averaging = seconds(lambda: archive.average(selection))
         print(
             f"{spectra:,} simulated spectra in blocks of {rows:,}; {selection.sizes['spectrum']:,} selected"
         )
         print(f"numpy reads the .DAT tables ({size:.2f} GB)  {reading:6.2f} s")
-        print(f"selection                              {whole:6.2f} s, {whole / reading:.1f} times that")
+        print(f"and their .VAR records too             {with_records:6.2f} s")
+        print(f"selection                              {whole:6.2f} s, {ratios}")
         print(
             f"selection from a tenth of the volumes  {tenth:6.2f} s; all take {whole / tenth:.1f} times that"
         )
@@ -110,10 +115,9 @@ def rays() -> None:
             with warnings.catch_warnings(action="ignore"):
                 fitted = titanrt.retrieve(model, [partner, partner.replace(radiance=exact, view=view)])
             c1 = fitted.summary()["parameters"]["c1"]
-            print(
-                f"{name}, as {label} ({len(view.rays)}): off by up to {np.abs((radiance - exact) / slope).max():.4f}"
-                f" K; c1 = {c1['value']:.3f} +- {c1['error']:.3f}"
-            )
+            worst = np.abs((radiance - exact) / slope).max()
+            found = f"c1 = {c1['value']:.3f} +- {c1['error']:.3f}"
+            print(f"{name}, as {label} ({len(view.rays)}): off by up to {worst:.4f} K; {found}")
 
 
 def figure() -> None:

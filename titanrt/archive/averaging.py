@@ -330,11 +330,11 @@ class _Moments:
 
     def __init__(self, channels: int) -> None:
         self._sums = np.zeros((5, channels))  # of w, w x, w n, w n x and w n x^2
-        self._origin: Array | None = None
+        self._origin = np.zeros(channels)
 
     def add(self, spectra: Array, shares: Array, overlaps: Array) -> None:
         if len(spectra):
-            if self._origin is None:  # so that the squares lose no digits
+            if not self._sums.any():  # so that the squares lose no digits
                 self._origin = np.nan_to_num(spectra[0])
             held, offsets = np.isfinite(spectra), np.nan_to_num(spectra - self._origin)
             heavy = shares * overlaps

@@ -84,25 +84,30 @@ def _best_form(path: Path) -> Path:
 
 def _listings(paths: Sequence[Path]) -> Iterator[tuple[Path, list[str], bool]]:
     """Each folder once with its files, and each file that was itself asked for."""
-    seen: set[Path] = set()
+    seen: set[object] = set()
     for path in paths:
         if not path.is_dir():
             check_file(path, 2**62)
     for path in (path for path in paths if path.is_dir()):
         for top, folders, names in os.walk(path, onerror=_refuse, followlinks=True):
-            if (real := Path(top).resolve()) in seen:
+            if (identity := _identity(Path(top))) in seen:
                 folders.clear()
                 continue
-            seen.add(real)
+            seen.add(identity)
             folders[:] = sorted(
                 name for name in folders if name.upper() not in _NOT_SPECTRA and name[0] != "."
             )
             yield Path(top), sorted(name for name in names if name[0] != "."), False
     for path in paths:
-        if not path.is_dir() and path.resolve() not in seen:
-            seen.add(path.resolve())
-            if path.parent.resolve() not in seen or not (path.suffix.lower() in _TEXT and is_vanilla(path)):
+        if not path.is_dir() and _identity(path) not in seen:
+            seen.add(_identity(path))
+            if _identity(path.parent) not in seen or not (path.suffix.lower() in _TEXT and is_vanilla(path)):
                 yield path.parent, [path.name], True
+
+
+def _identity(path: Path) -> object:
+    status = path.stat()
+    return (status.st_dev, status.st_ino) if status.st_ino else path.resolve()
 
 
 def _refuse(error: OSError) -> None:

@@ -146,7 +146,7 @@ def _searches(
         else:
             tasks.append([source])
     if scheduler is None and min(count_workers(workers), len(tasks)) <= 1:
-        yield from ((1, _search([source], rules)) for source in sources)
+        yield from ((len(task), _search(task, rules)) for task in tasks)
         return
     with worker_pool(workers, scheduler, threads=True) as pool:
         futures = [pool.submit(_search, task, rules) for task in tasks]
@@ -157,11 +157,13 @@ def _search(sources: list[Source], rules: Rules) -> Tally:
     tally = Tally()
     for source in sources:
         try:
-            source.search(rules, tally)
+            with np.errstate(invalid="ignore", divide="ignore"):  # A table may hold any bits.
+                source.search(rules, tally)
         except MissingColumn:
             raise
         except (InputError, OSError) as error:
             tally.problems.append(str(error))
+    tally.templates.clear()
     return tally
 
 

@@ -35,7 +35,7 @@ _TABLES: dict[str, list[Any]] = {
     ],
     "GEO": [("SCET", "<i4"), ("BODY_ID", "<i4"), ("BODY_SPACECRAFT_RANGE", "<f8")],
 }
-_FWHM = 14.5  # cm-1
+_FWHM = 15.5  # cm-1
 _WAVENUMBER = np.arange(40.0, 601.0, 5.0)
 _FLYBYS = 12
 _YEARS = np.array(["2005-02-15T04", "2007-12-05T04"], "datetime64[s]").astype(int)
@@ -52,7 +52,7 @@ def simulate_volume(
 ) -> Path:
     """Write simulated FP1 spectra of Titan as time-sequential tables, labelled as simulated.
 
-    Twelve flybys of 2005-2007 see the disc, and the limb up to 250 km, at 14.5 cm-1 over 40-600 cm-1. The
+    Twelve flybys of 2005-2007 see the disc, and the limb up to 250 km, at 15.5 cm-1 over 40-600 cm-1. The
     limb is seen through the beam, and the disc along one ray. One spectrum in fifty has a spike.
 
     Parameters
@@ -87,7 +87,7 @@ def simulate_volume(
     on_disc, on_limb = np.split(seen["radiance"].values, [angles.size])
     offsets, response = beam_profile(1)
     counts = map(len, np.array_split(np.arange(spectra), _FLYBYS))
-    for start, count in zip(np.linspace(*_YEARS, _FLYBYS).astype(int), counts, strict=True):
+    for start, count in zip(np.linspace(_YEARS[0], _YEARS[1], _FLYBYS).astype(int), counts, strict=True):
         limb = random.random(count) < 0.4
         angle = np.where(limb, 90, np.degrees(np.arcsin(0.98 * random.random(count))))
         altitude = limb * random.uniform(50, 250, count)
@@ -136,7 +136,8 @@ def write_block(volume: Path, columns: Mapping[str, Any], wavenumber: Array, rad
     )
     records["before"], records["values"], records["after"] = size, radiance, size
     step = wavenumber[1] - wavenumber[0]
-    values = {"TARGET_ID": 606, "BODY_ID": 606, "PRIMARY_ID": 699, "FWHM": _FWHM, "ISPTS": wavenumber.size}
+    values: dict[str, Any] = {"TARGET_ID": 606, "BODY_ID": 606, "PRIMARY_ID": 699}
+    values |= {"FWHM": _FWHM, "ISPTS": wavenumber.size}
     values |= {"IWN_START": wavenumber[0], "IWN_STEP": step, "POWER": radiance.sum(axis=1) * step}
     values |= {"ISPM": records.itemsize * np.arange(len(records)), **columns}
     digits = f"{np.datetime64(int(columns['SCET'][0]), 's').item():%y%m%d%H}"

@@ -154,7 +154,7 @@ def limb_view(
 def _binned(values: Array, weights: Array) -> tuple[Array, Array]:
     """The same distribution on a bounded number of points, with its mean kept."""
     index = ((values - values.min()) * (_BINS / max(np.ptp(values), 1e-3))).astype(int)
-    totals = np.bincount(index, weights)
+    totals = np.bincount(index, weights).astype(float)
     return np.bincount(index, weights * values)[totals > 0] / totals[totals > 0], totals[totals > 0]
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -36,7 +36,12 @@ def coverage(selection: xr.Dataset) -> Figure:
     figure, axes = plt.subplot_mosaic("mm;tv", figsize=(8, 7), height_ratios=(3, 2), layout="constrained")
     size = selection.sizes["spectrum"]
     drawn = selection.isel(spectrum=slice(None, None, 1 + size // _MAX_POINTS))
-    dots = {"c": drawn[name], "s": float(np.clip(8000 / max(size, 1), 1.5, 20)), "lw": 0, "rasterized": True}
+    dots: dict[str, Any] = {
+        "c": drawn[name],
+        "s": float(np.clip(8000 / max(size, 1), 1.5, 20)),
+        "lw": 0,
+        "rasterized": True,
+    }
     points = axes["m"].scatter(drawn["longitude"], drawn["latitude"], **dots)
     figure.colorbar(points, ax=axes["m"], label=label)
     axes["m"].set(xlim=(360, 0), xticks=range(0, 361, 60), xlabel="West longitude (°)")

@@ -6,7 +6,7 @@ import os
 from collections import defaultdict
 from collections.abc import Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -57,8 +57,8 @@ def temperature_section(results: Iterable[Result | PathLike] | PathLike) -> Figu
         stated = [view["latitude"] for view in summary["spectra"] if view.get("latitude") is not None]
         if stated and "temperature" in data:
             latitude = round(float(np.mean(stated)), 1)
-            share = data["temperature_error"] / data["prior_temperature_error"]
-            profiles[latitude].append(np.array([data["pressure"] / 100, data["temperature"], share]))
+            ratio = data["temperature_error"] / data["prior_temperature_error"]
+            profiles[latitude].append(np.array([data["pressure"] / 100, data["temperature"], ratio]))
             doubted += [] if summary["converged"] and summary.get("good_fit") is not False else [latitude]
             simulated |= bool(summary["simulated"])
     if len(profiles) < 2:
@@ -94,7 +94,7 @@ def _draw(
 
     departure = kelvin - kelvin.mean(axis=1, keepdims=True)
     largest = max(np.abs(departure).max(), 0.01)
-    panels = (
+    panels: tuple[tuple[Array, str, dict[str, Any]], ...] = (
         (kelvin, "Temperature (K)", {"cmap": "magma"}),
         (departure, "Departure from the mean (K)", {"cmap": "RdBu_r", "vmin": -largest, "vmax": largest}),
     )

@@ -232,7 +232,7 @@ def test_memory_does_not_grow_with_the_archive(made, tmp_path):
         assert select(tmp_path / str(blocks), workers=1).sizes["spectrum"] == 2 * blocks
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
-    assert peaks[1] < 1.2 * peaks[0]
+    assert peaks[1] - peaks[0] < 8 * 14_000  # the files' names, but not one number for each further row
 
 
 @pytest.mark.slow

@@ -6,6 +6,7 @@ import re
 import threading
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -13,7 +14,7 @@ import numpy as np
 
 from ciagen.common.errors import InputError
 from ciagen.common.files import PathLike
-from ciagen.common.text.lines import read_text
+from ciagen.common.text.lines import beside, read_text
 from titanrt.formats.labels import load_label
 
 MAX_LABEL_BYTES = 2**22
@@ -23,9 +24,9 @@ _BIG_ENDIAN = ("MSB", "IEEE", "SUN", "MAC", "INTEGER", "UNSIGNED", "REAL", "FLOA
 _ROWS = re.compile(r"^[ \t]*ROWS[ \t]*=[ \t]*(\d+)[ \t]*$", re.IGNORECASE | re.MULTILINE)
 # A whole statement on one line that has no bearing on the layout, such as a time or an identifier.
 _ASIDE = re.compile(
-    r"^[ \t]*(?!(?:END_)?(?:OBJECT|GROUP)|FILE_NAME|RECORD_|ROW|(?:ALIAS_)?NAME|DATA_TYPE|(?:START_)?BYTE"
+    r"^[ \t]*+(?!(?:END_)?(?:OBJECT|GROUP)|FILE_NAME|RECORD_|ROW|(?:ALIAS_)?NAME|DATA_TYPE|(?:START_)?BYTE"
     r"|ITEM|SCALING|OFFSET|VAR_|UNIT|STRUCTURE|\w+_CONSTANT)"
-    r"""[\w:]+[ \t]*=[ \t]*(?:"[^"\n]*"|\([\w, .+-]*\)|[\w:./+-]+)[ \t]*\n""",
+    r"""[\w:]++[ \t]*=[ \t]*(?:"[^"\n]*"|\([\w, .+-]*\)|[\w:./+-]+)[ \t]*\n""",
     re.IGNORECASE | re.MULTILINE,
 )
 _ANY_BLOCK = "99999999"
@@ -54,21 +55,26 @@ class Part(NamedTuple):
     columns: tuple[Column, ...]
 
 
-@dataclass(frozen=True)
-class Layout:
-    """``start`` is the first row's place in ``data``; ``rows`` is None where the label gives no number."""
+class Layout(NamedTuple):
+    """A table. ``start`` is the first row's place in ``data``, whose length in bytes is ``size``."""
 
     label: Path
     data: Path
+    size: int
     start: int
-    rows: int | None
+    rows: int | None  # where the label gives their number
     row_bytes: int
     record_bytes: int
     columns: tuple[Column, ...]
+    names: tuple[tuple[str, ...], ...]  # of each column
     records: str  # the name of the file of variable-length records
     simulated: bool
 
 
+Templates = dict[tuple[Path, str], Layout]
+
+
+@lru_cache
 def number_type(name: object, size: int) -> np.dtype:
     """The numpy type for one of PDS3's."""
     word = str(name).upper().replace(" ", "_")
@@ -88,13 +94,10 @@ def number_type(name: object, size: int) -> np.dtype:
 def find_file(folder: Path, name: str) -> Path | None:
     """A file of this folder, in whatever letter case. Folders in ``name`` are ignored."""
     name = name.replace("\\", "/").rpartition("/")[2]
-    for spelling in (name, name.upper(), name.lower()):
+    for spelling in (name, name.lower()):  # before a listing, which takes long among thousands of files
         if (path := folder / spelling).is_file():
             return path
-    try:
-        return next((p for p in folder.iterdir() if p.name.lower() == name.lower() and p.is_file()), None)
-    except OSError:
-        return None
+    return beside(folder / "_", name)
 
 
 def plain(value: Any) -> Any:
@@ -136,55 +139,70 @@ def _column(description: Mapping[str, Any]) -> Column:
     return Column(names, int(keys["START_BYTE"]) - 1, items, size, int(keys.get("ITEM_OFFSET", size)), keys)
 
 
-def read_layout(label: Path) -> Layout:
-    """The one table that a label describes."""
-    text = read_text(label, MAX_LABEL_BYTES)
-    # pvl takes far longer over a label than numpy does over its table. A volume's labels differ only in
-    # their block's digits, their rows and their times, so with those taken out one parse serves them all.
-    stated, digits = _ROWS.findall(text), label.stem[-8:] if label.stem[-8:].isdigit() else _ANY_BLOCK
+def read_layout(label: Path, templates: Templates | None = None) -> Layout:
+    """The one table that a label describes.
+
+    pvl takes far longer over a label than numpy does over its table. But the labels in a folder differ only
+    in their block's digits, their rows and their times. With those taken out one template serves them all,
+    and ``templates`` keeps it for the next call.
+    """
+    text, folder, stem = read_text(label, MAX_LABEL_BYTES), label.parent, label.stem
+    templates = {} if templates is None else templates
+    digits = stem[-8:] if stem[-8:].isdigit() else _ANY_BLOCK
+    stated = _ROWS.findall(text)
     common = _ASIDE.sub("", _ROWS.sub("ROWS = 0", text) if len(stated) == 1 else text)
-    try:
-        found = parse(common.replace(digits, _ANY_BLOCK), label)
-    except InputError:
-        found, stated = parse(text, label), []  # for an error that has the right line
+    if (key := (folder, common.replace(digits, _ANY_BLOCK))) not in templates:
+        try:
+            templates[key] = _template(label, key[1])
+        except InputError:  # Read as it stands, it either works or gives an error with the right line.
+            templates[key := (folder, text)], stated = _template(label, text), []
+    template = templates[key]
+    name = (template.data.name or f"{stem}.DAT").replace(_ANY_BLOCK, digits)
+    if (data := find_file(folder, name)) is None:
+        raise InputError(f"its table {name} is missing.", label)
+    return template._replace(
+        label=label,
+        data=data,
+        size=data.stat().st_size,
+        rows=int(stated[0]) if len(stated) == 1 else template.rows,
+        records=template.records.replace(_ANY_BLOCK, digits) or f"{data.stem}.VAR",
+        simulated="simulated" in text.lower(),
+    )
+
+
+def _template(label: Path, text: str) -> Layout:
+    """The layout, with the files' names as the label has them, and empty where it has none."""
+    found = parse(text, label)
     tables = [each for each in found if each.columns or {"^STRUCTURE", "STRUCTURE"} & set(each.keys)]
     if not tables:
         raise InputError("describes no table: it has neither ^STRUCTURE nor columns.", label)
     name, keys, columns = next((each for each in tables if each.name.endswith("TABLE")), tables[0])
     if structure := keys.get("^STRUCTURE") or keys.get("STRUCTURE"):
-        path = _find_structure(label, str(structure).replace(_ANY_BLOCK, digits))
+        path = _find_structure(label, str(structure))
         parts = parse(read_text(path, MAX_LABEL_BYTES), path)
         _, shared, more = next((each for each in parts if each.columns), parts[0])
-        if len({plain(each["ROW_BYTES"]) for each in (keys, shared) if "ROW_BYTES" in each}) > 1:
+        if len({str(plain(each["ROW_BYTES"])) for each in (keys, shared) if "ROW_BYTES" in each}) > 1:
             raise InputError(f"its ROW_BYTES is not that of {path}. Use the .FMT of the same volume.", label)
         keys, columns = shared | keys, columns + more
+    pointers = [value for key, value in keys.items() if key.startswith("^") and key.endswith("TABLE")]
     try:
         record_bytes = int(plain(keys.get("RECORD_BYTES", 0)))
         prefix, suffix = (int(plain(keys.get(f"ROW_{end}_BYTES", 0))) for end in ("PREFIX", "SUFFIX"))
         row_bytes = prefix + int(plain(keys.get("ROW_BYTES", record_bytes))) + suffix
-        rows = int(stated[0]) if len(stated) == 1 else int(plain(keys["ROWS"])) if "ROWS" in keys else None
-        pointers = [value for key, value in keys.items() if key.startswith("^") and key.endswith("TABLE")]
-        file, start = follow(
-            keys.get(f"^{name}", pointers[0] if pointers else None), record_bytes or row_bytes
-        )
+        rows = int(plain(keys["ROWS"])) if "ROWS" in keys else None
+        file, start = follow(keys.get(f"^{name}", next(iter(pointers), None)), record_bytes or row_bytes)
     except (TypeError, ValueError) as error:
         raise InputError(f"has a size or a pointer that is not a whole number ({error}).", label) from None
     if not 0 < row_bytes <= MAX_LABEL_BYTES or min(start, prefix, rows or 0) < 0:
         raise InputError(f"gives no usable size of its table (ROW_BYTES is {row_bytes}).", label)
-    file = (file or f"{label.stem}.DAT").replace(_ANY_BLOCK, digits)
-    if (data := find_file(label.parent, file)) is None:
-        raise InputError(f"its table {file} is missing.", label)
-    named = [
-        str(each["FILE_NAME"]).replace(_ANY_BLOCK, digits)
-        for _, each, _ in found
-        if "FILE_NAME" in each
-        and (each.get("RECORD_TYPE") == "VARIABLE_LENGTH" or str(each["FILE_NAME"]).upper().endswith(".VAR"))
-    ]
-    records = next((each for each in named if each.upper() != data.name.upper()), f"{data.stem}.VAR")
-    if prefix:
-        columns = tuple(replace(column, start=column.start + prefix) for column in columns)
-    simulated = "simulated" in text.lower()
-    return Layout(label, data, start, rows, row_bytes, record_bytes, columns, records, simulated)
+    named = [(str(each.keys.get("FILE_NAME", "")), each.keys.get("RECORD_TYPE")) for each in found]
+    varying = [each for each, kind in named if kind == "VARIABLE_LENGTH" or each.upper().endswith(".VAR")]
+    records = next((each for each in varying if each and not each.upper().endswith(".DAT")), "")
+    columns = tuple(replace(column, start=column.start + prefix) for column in columns)
+    names = tuple(column.names for column in columns)
+    return Layout(
+        label, Path(file or ""), 0, start, rows, row_bytes, record_bytes, columns, names, records, False
+    )
 
 
 def follow(pointer: Any, record_bytes: int) -> tuple[str | None, int]:

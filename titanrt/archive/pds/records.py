@@ -70,9 +70,9 @@ class Records:
         size = int.from_bytes(before, self._kind.order)
         if offset + size + 4 > self._size:
             raise DamagedRecord("cut short by the end of the file")
-        payload = self._stream.read(size)
-        if self._stream.read(2) != before:
+        payload = self._stream.read(size + 2)
+        if payload[size:] != before:
             raise DamagedRecord("whose two counts differ")
         if size % self._kind.values.itemsize or size <= 2 * self._kind.q15:
             raise DamagedRecord("whose count fits no whole number of values")
-        return payload
+        return payload[:size]

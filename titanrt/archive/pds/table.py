@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import mmap
 from collections.abc import Mapping
 
 import numpy as np
@@ -10,13 +11,14 @@ import numpy as np
 from ciagen.common.errors import InputError
 from titanrt.archive.pds.layout import Column, Layout, number_type
 
-_PIECE = 2**20  # bytes; it stays in the processor's cache while its columns are picked out
+_PIECE = 2**22  # bytes; it stays in the processor's cache while its columns are picked out
+_MARKS = {"MISSING_CONSTANT", "INVALID_CONSTANT", "NOT_APPLICABLE_CONSTANT", "NULL_CONSTANT"}
 _TO_OUR_UNITS = {"RAD": math.degrees(1), "RADIAN": math.degrees(1), "M": 1e-3, "METER": 1e-3, "METRE": 1e-3}
 
 
 def measure(layout: Layout) -> tuple[int, int]:
     """The whole rows that the file holds, up to the label's number, and the bytes from one to the next."""
-    size = max(layout.data.stat().st_size - layout.start, 0)
+    size = max(layout.size - layout.start, 0)
     if layout.rows is None:
         return size // layout.row_bytes, layout.row_bytes
     padded = layout.record_bytes > layout.row_bytes and size == layout.rows * layout.record_bytes
@@ -27,7 +29,7 @@ def measure(layout: Layout) -> tuple[int, int]:
 def size_fault(layout: Layout) -> tuple[str | None, int]:
     """What is wrong with a table's length, if anything, and the number of rows that are lost by it."""
     rows, stride = measure(layout)
-    rest = layout.data.stat().st_size - layout.start - rows * stride
+    rest = layout.size - layout.start - rows * stride
     lost = int(rest > 0) if layout.rows is None else layout.rows - rows
     if lost:
         return f"{layout.data}: is truncated, with {rows:,} of its {rows + lost:,} rows.", lost
@@ -53,17 +55,16 @@ def read_columns(layout: Layout, wanted: Mapping[str, tuple[Column, int]]) -> di
             raise InputError(f"column {column.names[0]} lies outside the row.", layout.label)
         fields[name] = kind, start
     values = {name: np.empty(rows, kind) for name, (kind, _) in fields.items()}
-    step = max(1, min(rows, _PIECE // stride))
-    piece = np.empty(step * stride, np.uint8)
-    views = {name: np.ndarray(step, kind, piece, start, stride) for name, (kind, start) in fields.items()}
-    with layout.data.open("rb") as stream:
-        stream.seek(layout.start)
+    step = max(1, _PIECE // stride)
+    with layout.data.open("rb", buffering=0) as stream:
         for first in range(0, rows, step):
-            count = min(step, rows - first)
-            if stream.readinto(piece[: count * stride].data) != count * stride:
-                raise InputError("became shorter while it was read.", layout.data)
-            for name, view in views.items():
-                values[name][first : first + count] = view[:count]
+            count, begin = min(step, rows - first), layout.start + first * stride
+            lead = begin % mmap.ALLOCATIONGRANULARITY
+            # Mapped, because most of a row is never looked at, and need not be copied.
+            size = lead + count * stride
+            with mmap.mmap(stream.fileno(), size, access=mmap.ACCESS_READ, offset=begin - lead) as piece:
+                for name, (kind, start) in fields.items():
+                    values[name][first : first + count] = np.ndarray(count, kind, piece, lead + start, stride)
     return values
 
 
@@ -71,10 +72,9 @@ def physical(stored: np.ndarray, column: Column, layout: Layout) -> np.ndarray:
     """A column's values, scaled, in degrees and km, with NaN for those that its label calls missing."""
     keys = column.keys
     try:
-        with np.errstate(invalid="ignore"):
-            values = stored.astype(float)
-        for mark in ("MISSING_CONSTANT", "INVALID_CONSTANT", "NOT_APPLICABLE_CONSTANT", "NULL_CONSTANT"):
-            if isinstance(keys.get(mark), int | float):
+        values = stored.astype(float, copy=False)
+        for mark in _MARKS & keys.keys():
+            if isinstance(keys[mark], int | float):
                 values[np.isclose(values, keys[mark], rtol=1e-7 * (stored.dtype.kind == "f"), atol=0)] = (
                     np.nan
                 )

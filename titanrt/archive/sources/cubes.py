@@ -70,13 +70,16 @@ class Cube:
                 return
             rows = _pixels(cube, rules, tally)
             start, end = cube.times()
-        count = rows["place"].size
         # The three digits are the length of the scan: 39 for 15.5 cm-1, 96 for about 3, 400 for 0.5.
         width = 1 / np.interp(int(named["scan"]), [39, 400], [1 / 15.5, 1 / 0.5]) if named else np.nan
         step = np.ptp(cube.wavenumber) / max(cube.wavenumber.size - 1, 1)
         constants = {"resolution": width, "resolution_assumed": True, "scet": (start + end) / 2}
         constants |= {"first_wavenumber": cube.wavenumber[0], "wavenumber_step": step}
-        sieve = Sieve(rows | {name: np.full(count, value) for name, value in constants.items()}, rules, tally)
+        sieve = Sieve(
+            rows | {name: np.full(rows["place"].size, value) for name, value in constants.items()},
+            rules,
+            tally,
+        )
         if rules.times:
             sieve.keep("dates", rules.times[0] <= (start + end) / 2 < rules.times[1])
         if rules.tangent_altitude and "tangent_altitude" not in rows:
@@ -108,9 +111,9 @@ def _pixels(cube: _Opened, rules: Rules, tally: Tally) -> Rows:
         planes = {name: index for name, index in planes.items() if not name.endswith("_CENTER")} | {
             role: planes[name] for role, (_, *names) in _PLANES.items() for name in names if name in planes
         }
-    present = [
-        [name, *(short for short in planes if planes[short] == i)] for i, name in enumerate(cube.backplanes)
-    ]
+    present = tuple(
+        (name, *(short for short in planes if planes[short] == i)) for i, name in enumerate(cube.backplanes)
+    )
     wanted = {"overlap": planes["PIXEL_DATA_COUNT"]} if "PIXEL_DATA_COUNT" in planes else {}
     for role, (field, *others) in _PLANES.items():
         found = rules.locate(role, present)
@@ -279,7 +282,7 @@ def read_spectra(path: Path, places: np.ndarray, rules: Rules) -> Iterator[Array
     with _open(path) as cube:
         bands = cube.wavenumber.size
         for part in np.array_split(places, 1 + places.size * bands // _VALUES_AT_ONCE):
-            radiances = np.empty((part.size, bands), np.float32)
+            radiances: np.ndarray = np.empty((part.size, bands), np.float32)
             for band in range(bands):
                 radiances[:, band] = cube.plane(band)[part]
             yield from radiances

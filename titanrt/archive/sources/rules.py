@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from ciagen.common.errors import InputError, unknown_name
 from ciagen.common.units import in_units
 
 Limits = tuple[float, float]
+Names = tuple[tuple[str, ...], ...]  # of each column: its name, and any others
 
 # NAIF's numbers.
 BODIES = {
@@ -59,16 +61,11 @@ class Rules:
     suspect: bool = False
     columns: Mapping[str, str] = field(default_factory=dict)
 
-    def locate(self, role: str, present: Sequence[Sequence[str]]) -> tuple[int, int | None] | None:
+    def locate(self, role: str, present: Names) -> tuple[int, int | None] | None:
         """Which of the columns with these names plays a role, and the item if the user named one."""
-        chosen, _, item = self.columns.get(role, "").rstrip("]").partition("[")
-        for name in (chosen, role, *COLUMNS[role]):
-            for index, names in enumerate(present):
-                if name in names:
-                    return index, int(item) - 1 if item and name == chosen else None
-        return None
+        return _locate(role, self.columns.get(role, ""), present)
 
-    def lacks(self, role: str, present: Sequence[Sequence[str]]) -> str:
+    def lacks(self, role: str, present: Names) -> str:
         """Word the absence of a column, with those that are there and the remedy."""
         sought = self.columns.get(role, role)
         listed = ", ".join(dict.fromkeys(names[0] for names in present))
@@ -100,6 +97,16 @@ class Rules:
             words.append("disc views, filled or not" if self.partial else "disc views that fill the field")
         words.append(f"suspect spectra {'kept' if self.suspect else 'left out'}")
         return "; ".join(words + [f"column {role}={name}" for role, name in self.columns.items()])
+
+
+@lru_cache(maxsize=256)
+def _locate(role: str, named: str, present: Names) -> tuple[int, int | None] | None:
+    chosen, _, item = named.rstrip("]").partition("[")
+    for name in (chosen, role, *COLUMNS[role]):
+        for index, names in enumerate(present):
+            if name in names:
+                return index, int(item) - 1 if item and name == chosen else None
+    return None
 
 
 def body_name(number: int) -> str:

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from ciagen.common.arrays import Array
+from titanrt.archive.pds.layout import Templates
 from titanrt.archive.sources.rules import Rules
 
 Rows = dict[str, np.ndarray]
@@ -69,6 +70,7 @@ class Tally:
     columns: set[str] = field(default_factory=set)
     spans: dict[Path, tuple[str, float, float]] = field(default_factory=dict)  # of cubes: observation, times
     kept: list[tuple[str, Path, Rows]] = field(default_factory=list)  # the kind of source, its file, its rows
+    templates: Templates = field(default_factory=dict)
 
     def add(self, other: Tally) -> None:
         self.found += other.found
@@ -99,22 +101,22 @@ class Sieve:
         return len(self.rows["place"])
 
     def keep(self, rule: str, passed: Any, values: np.ndarray | None = None) -> None:
-        if np.ndim(passed) == 0:
+        if not isinstance(passed, np.ndarray):
             passed = np.full(len(self), passed)
-        if (kept := np.flatnonzero(passed)).size == len(self):
+        if passed.all():
             return
+        (kept,) = passed.nonzero()
         lost = self.rows["share"][~passed].sum() if "share" in self.rows else len(self) - kept.size
         self.tally.removed[rule] += float(lost)
         if values is not None and kept.size == 0:
             self.tally.seen[rule].update(np.unique(values[np.isfinite(values)])[:20].tolist())
-        self.rows = {name: column[kept] for name, column in self.rows.items()}
+        self.rows = {name: column.take(kept) for name, column in self.rows.items()}
 
     def by_instrument(self) -> None:
         """The rules that need no geometry."""
         if "detector" in self.rows:
-            planes = np.array([np.nan, 1, 3, 4, np.nan])[
-                np.searchsorted([0, 1, 21, 41], self.rows["detector"], "right")
-            ]
+            detector = self.rows["detector"]  # 0 in FP1, 1-20 in FP3 and 21-40 in FP4
+            planes = np.int8(1) + (detector > 0) * np.int8(2) + (detector > 20)
         else:
             planes = focal_plane_of(self.rows["first_wavenumber"])
         self.keep("focal_plane", planes == self.rules.focal_plane, planes)

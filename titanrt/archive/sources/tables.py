@@ -33,7 +33,7 @@ class Block:
     suspect: bool
 
     def search(self, rules: Rules, tally: Tally) -> None:
-        layout = read_layout(self.path)
+        layout = read_layout(self.path, tally.templates)
         if self.suspect and not rules.suspect:
             tally.lose("suspect", measure(layout)[0])
             return
@@ -55,7 +55,7 @@ class Block:
             tally.problems.append(f"{error} Spectra left out: {len(sieve):,}.")
             sieve.keep("damaged", False)
         if len(sieve) and not stated:
-            tally.notes["FWHM"] = f"{self.path}: {rules.lacks('FWHM', _names(layout))}"
+            tally.notes["FWHM"] = f"{self.path}: {rules.lacks('FWHM', layout.names)}"
         sieve.finish("table", self.path, suspect=self.suspect, simulated=layout.simulated)
 
     def _point(self, sieve: Sieve) -> None:
@@ -65,7 +65,9 @@ class Block:
             raise InputError(f"its pointing, {name}, is neither beside it nor in NAV_DATA.", self.path)
         needed = ["SCET", "DET", "TARGET_ID", *sorted(rules.pointing_needs())]
         needed += [] if rules.partial or rules.tangent_altitude else ["ALL_Q_ON"]
-        rows, _ = _read(read_layout(self.pointing), rules, sieve.tally, needed, _POINTING)
+        rows, _ = _read(
+            read_layout(self.pointing, sieve.tally.templates), rules, sieve.tally, needed, _POINTING
+        )
         keys, targets = _key(rows), rows["target"]
         on_target = np.flatnonzero(targets == rules.target)
         match = _match(_key(sieve.rows), keys[on_target])
@@ -75,7 +77,9 @@ class Block:
             sieve.keep("target", sieve.rows["match"] >= 0, targets[targets != rules.target])
             match = sieve.rows.pop("match")
         match = on_target[match]
-        sieve.rows |= {FIELDS[role]: rows[FIELDS[role]][match] for role in _POINTING if FIELDS[role] in rows}
+        sieve.rows |= {
+            FIELDS[role]: rows[FIELDS[role]].take(match) for role in _POINTING if FIELDS[role] in rows
+        }
         sieve.by_geometry()
 
     def _measure_range(self, sieve: Sieve) -> None:
@@ -83,10 +87,10 @@ class Block:
         rules, tally = sieve.rules, sieve.tally
         try:
             if self.geometry and "range_to_target" not in sieve.rows:
-                layout = read_layout(self.geometry)
+                layout = read_layout(self.geometry, tally.templates)
                 rows, _ = _read(layout, rules, tally, ("SCET", _RANGE), ("BODY_ID",))
                 if "target" not in rows and np.unique(rows["scet"]).size < rows["scet"].size:
-                    raise MissingColumn(rules.lacks("BODY_ID", _names(layout)), layout.label)
+                    raise MissingColumn(rules.lacks("BODY_ID", layout.names), layout.label)
                 own = np.flatnonzero(rows.get("target", rules.target + 0 * rows["scet"]) == rules.target)
                 match = _match(sieve.rows["scet"], rows["scet"][own])
                 sieve.rows["range_to_target"] = np.append(rows["range_to_target"][own], np.nan)[match]
@@ -100,13 +104,9 @@ class Block:
         sieve.by_range_and_resolution()
 
 
-def _names(layout: Layout) -> list[tuple[str, ...]]:
-    return [column.names for column in layout.columns]
-
-
 def _column(layout: Layout, role: str, rules: Rules) -> tuple[Column, int] | None:
     """Of the nine points across the field, the one in the middle is its centre."""
-    if (found := rules.locate(role, _names(layout))) is None:
+    if (found := rules.locate(role, layout.names)) is None:
         return None
     column, item = layout.columns[found[0]], found[1]
     if item is not None and item >= column.items:
@@ -123,7 +123,7 @@ def _read(
             wanted[role] = found
             tally.columns.update(found[0].names)
         elif role in needed:
-            raise MissingColumn(rules.lacks(role, _names(layout)), layout.label)
+            raise MissingColumn(rules.lacks(role, layout.names), layout.label)
     rows = {}
     for role, stored in read_columns(layout, wanted).items():
         if role == "ISPM" and stored.dtype.kind in "iu":  # An unsigned column still has -1 for no spectrum.
@@ -143,7 +143,12 @@ def _match(wanted: Array, keys: Array) -> np.ndarray:
     """The place of each wanted key among the keys, in whatever order they are, or -1."""
     if keys.size == 0:
         return np.full(wanted.size, -1)
-    order = np.argsort(keys, kind="stable")
+    if (keys[1:] >= keys[:-1]).all():  # as in the archive
+        if wanted.size == keys.size and (wanted == keys).all():
+            return np.arange(keys.size)
+        order = np.arange(keys.size)
+    else:
+        order = np.argsort(keys)
     places = order[np.minimum(np.searchsorted(keys[order], wanted), keys.size - 1)]
     return np.where(keys[places] == wanted, places, -1)
 
@@ -153,21 +158,22 @@ def _records(layout: Layout, rules: Rules) -> Iterator[tuple[Path, Records]]:
     if (path := find_file(layout.label.parent, layout.records)) is None:
         raise InputError(f"its spectra are in {layout.records}, which is missing.", layout.label)
     if (found := _column(layout, "ISPM", rules)) is None:
-        raise MissingColumn(rules.lacks("ISPM", _names(layout)), layout.label)
+        raise MissingColumn(rules.lacks("ISPM", layout.names), layout.label)
     try:
         kind = RecordType.of(found[0])
     except (TypeError, ValueError) as error:
         raise InputError(f"column {found[0].names[0]}: {error}.", layout.label) from None
-    with path.open("rb", buffering=2048) as stream:
+    with path.open("rb", buffering=1024) as stream:
         yield path, Records(stream, kind)
 
 
 def _check_records(layout: Layout, sieve: Sieve) -> None:
     """Leave out the selected rows whose records are not whole, and name them."""
     rows = sieve.rows
-    stated = rows.get("channels")
+    stated = rows["channels"].tolist() if "channels" in rows else None
     gridded = ((rows["wavenumber_step"] > 0) & np.isfinite(rows["first_wavenumber"])).tolist()
-    counts, faults, first = np.zeros(len(sieve), int), Counter[str](), {}
+    counts, faults = np.zeros(len(sieve), int), Counter[str]()
+    first: dict[str, str] = {}
     with _records(layout, sieve.rules) as (path, records):
         for row, place in enumerate(rows["place"].tolist()):
             try:

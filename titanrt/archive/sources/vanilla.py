@@ -54,7 +54,7 @@ class _Header:
             if match and (match[2] or match[1] != rules.columns.get("ISPM", "ISPM")):  # else a mere offset
                 behind = opened and index > opened[0]
                 items[match[1]].setdefault(int(match[3] or 0), index - self.size if behind else index)
-        self.names = [[name] for name in items]
+        self.names = tuple((name,) for name in items)
         if len(opened) > 1:
             raise InputError("has several arrays of open length. Ask Vanilla for ispm[] alone.", path, line)
         if not rules.locate("IWN_START", self.names) and not rules.locate("ISPM", self.names):
