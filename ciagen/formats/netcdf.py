@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import hashlib
 import io
+import re
 import warnings
 from collections.abc import Hashable, Mapping
 from pathlib import Path
@@ -18,7 +19,7 @@ import numpy as np
 import xarray as xr
 
 from ciagen.common.errors import InputError
-from ciagen.common.files import PathLike, atomic_path, version
+from ciagen.common.files import PathLike, atomic_path, data_path, version
 from ciagen.common.text.lines import read_bytes
 
 MAX_NETCDF_BYTES = 4 * 2**30  # on disk, and again once unpacked
@@ -28,6 +29,7 @@ _CLASSIC = (b"CDF\x01", b"CDF\x02")
 _SEAL = b"\ntitanrt sha256 "
 _SEAL_BYTES = len(_SEAL) + 64
 _BARE_DIMENSION = "This is a netCDF dimension but not a netCDF variable.{:10}"  # the standard's words
+_BOOKKEEPING = re.compile(r"CLASS|NAME|(?:DIMENSION|REFERENCE)_LIST|_Netcdf4\w+|_NCProperties")
 _BLOCK = 2**22
 _SMALLEST_COMPRESSED = 512  # values; below this the chunk index outweighs the gain
 
@@ -127,25 +129,26 @@ def read_dataset(
     A file with no ``kind``, which another program made, passes: the caller checks its variables.
     """
     signature = read_bytes(path, 4, MAX_NETCDF_BYTES)
-    if group is None:
-        _check_seal(path)
-    else:
-        read_dataset(path, kind, format_version)
+    is_ours = _check_seal(path) or Path(path).parent == data_path("cia")
     if signature != _HDF5 and signature not in _CLASSIC:
         raise InputError("is not a netCDF file.", path)
-    options: dict[str, Any] = {"engine": "scipy"}
+    decoding: dict[str, Any] = {"decode_times": False, "decode_timedelta": False}
+    # An engine given by its class spares xarray a search of every installed package.
+    options: dict[str, Any] = {"engine": xr.backends.ScipyBackendEntrypoint}
     if signature == _HDF5:
-        options = {"engine": "h5netcdf", "phony_dims": "sort", "group": group}
+        options = {"engine": xr.backends.H5netcdfBackendEntrypoint, "phony_dims": "sort", "group": group}
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", xr.SerializationWarning)
-            with xr.open_dataset(path, decode_times=False, decode_timedelta=False, **options) as dataset:
+            if is_ours:
+                with h5py.File(path, "r") as file:
+                    _check_marks(_load_attributes(file), path, kind, format_version)
+                    return xr.decode_cf(_load(file[group or "/"], path), **decoding).load()
+            if group is not None:
+                read_dataset(path, kind, format_version)
+            with xr.open_dataset(path, **decoding, **options) as dataset:
                 _check_marks(dataset.attrs, path, kind, format_version)
-                if dataset.nbytes > MAX_NETCDF_BYTES:
-                    sizes = (
-                        f"{dataset.nbytes / 2**30:.1f} GiB, above the limit of {MAX_NETCDF_BYTES >> 30} GiB"
-                    )
-                    raise InputError(f"unpacks to {sizes}. Cut it down.", path)
+                _check_size(dataset.nbytes, path)
                 return dataset.load()
     except InputError:
         raise
@@ -153,8 +156,38 @@ def read_dataset(
         raise InputError(f"is damaged or cut short ({error}). Copy or make it again.", path) from None
 
 
-def _check_seal(path: PathLike) -> None:
-    """Compare a sealed file with its digest, before HDF5 can trip over the damage."""
+def _load(group: h5py.Group, path: PathLike) -> xr.Dataset:
+    """The inverse of `_dump`, and as much quicker."""
+    stored = {name: each for name, each in group.items() if isinstance(each, h5py.Dataset)}
+    _check_size(sum(each.nbytes for each in stored.values()), path)
+    names, variables = {each.id: name for name, each in stored.items()}, {}
+    for name, each in stored.items():
+        if each.attrs.get("NAME", b"").startswith(_BARE_DIMENSION[:50].encode()):
+            continue
+        scales = each.attrs.get("DIMENSION_LIST", ())
+        axes = [names[h5py.h5r.dereference(scale[0], group.id)] for scale in scales] or [name] * each.ndim
+        values = np.array(each.asstr()[()], dtype=str) if each.dtype.kind == "O" else each[()]
+        variables[name] = xr.Variable(axes, values, _load_attributes(each))
+    return xr.Dataset(variables, attrs=_load_attributes(group))
+
+
+def _load_attributes(source: h5py.HLObject) -> dict[str, Any]:
+    def plain(value: Any) -> Any:
+        if isinstance(value, np.ndarray) and (value.size == 1 or value.dtype.kind == "O"):
+            return value.ravel()[0] if value.size == 1 else value.tolist()
+        return "" if isinstance(value, h5py.Empty) else value.decode() if isinstance(value, bytes) else value
+
+    return {name: plain(source.attrs[name]) for name in source.attrs if not _BOOKKEEPING.fullmatch(name)}
+
+
+def _check_size(size: int, path: PathLike) -> None:
+    if size > MAX_NETCDF_BYTES:
+        sizes = f"{size / 2**30:.1f} GiB, above the limit of {MAX_NETCDF_BYTES >> 30} GiB"
+        raise InputError(f"unpacks to {sizes}. Cut it down.", path)
+
+
+def _check_seal(path: PathLike) -> bool:
+    """Whether a file is sealed. A broken seal is refused, before HDF5 can trip over the damage."""
     with Path(path).open("rb") as stream:
         head, length = stream.read(48), stream.seek(0, io.SEEK_END) - _SEAL_BYTES
         stream.seek(max(length, 0))
@@ -163,13 +196,14 @@ def _check_seal(path: PathLike) -> None:
         start = 28 if head[8:9] >= b"\x02" else 40
         has_room = head.startswith(_HDF5) and int.from_bytes(head[start : start + 8], "little") == length
         if not (seal.startswith(_SEAL) or has_room):
-            return
+            return False
         stream.seek(0)
         digest = hashlib.sha256()
         for position in range(0, length, _BLOCK):
             digest.update(stream.read(min(_BLOCK, length - position)))
     if seal != _SEAL + digest.hexdigest().encode():
         raise InputError("is damaged: it does not match its checksum. Copy or make it again.", path)
+    return True
 
 
 def _check_marks(attributes: Mapping[Any, Any], path: PathLike, kind: str | None, newest: int) -> None:

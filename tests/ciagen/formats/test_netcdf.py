@@ -9,6 +9,8 @@ import pytest
 import xarray as xr
 
 from ciagen import InputError
+from ciagen.common.files import data_path
+from ciagen.formats.cia.files import built_in_pairs
 from ciagen.formats.netcdf import read_dataset, write_dataset
 
 DATA = xr.Dataset(
@@ -47,7 +49,15 @@ def test_every_kind_of_variable_reads_back_as_from_xarrays_own_writer(tmp_path):
     data.to_netcdf(tmp_path / "theirs.nc", engine="h5netcdf")
     ours, theirs = (xr.load_dataset(tmp_path / name, engine="h5netcdf") for name in ("ours.nc", "theirs.nc"))
     xr.testing.assert_identical(ours.drop_attrs(deep=False), theirs.drop_attrs(deep=False))
+    undecoded = xr.load_dataset(tmp_path / "ours.nc", engine="h5netcdf", decode_times=False)
+    xr.testing.assert_identical(read_dataset(tmp_path / "ours.nc", "test"), undecoded)
     assert list(ours.data_vars) == list(data.data_vars) and ours.attrs["note"] == "simulated"
+
+
+@pytest.mark.parametrize("pair", built_in_pairs())
+def test_a_built_in_table_reads_as_with_xarray(pair):
+    path = data_path("cia", f"{pair}.nc")
+    xr.testing.assert_identical(read_dataset(path, None), xr.load_dataset(path, engine="h5netcdf"))
 
 
 @pytest.mark.parametrize("count", [1, 64, 500])

@@ -77,7 +77,7 @@ def from_dataset(dataset: xr.Dataset, path: Path) -> list[RawSpectrum]:
     if error:
         value_unit = _unit(dataset[quantity]) or "K" * (quantity != "radiance")
         error_unit = _unit(dataset[error]) or implied_unit(path, originals.get(error, error), value_unit)
-    if not is_ours:
+    if "cia_tables" not in dataset.attrs:  # A model adds its optical depths, which nobody means to fit.
         used = {axis, quantity, error, "brightness_temperature", *_UNITS, *_OTHERS, *dataset.dims}
         left = [str(name) for name in dataset.variables if name not in used]
         left = [originals.get(name, name) for name in left if not name.startswith(("ray_", _PROVENANCE))]
