@@ -56,7 +56,7 @@ class Atmosphere:
 
     Examples
     --------
-    >>> uranus = Atmosphere([1e6, 1e4, 10], [150, 53, 90], {"He": 0.15}, radius=25362, gravity=8.9)
+    >>> uranus = titanrt.Atmosphere([1e6, 1e4, 10], [150, 53, 90], {"He": 0.15}, radius=25362, gravity=8.9)
     >>> uranus.body.name, uranus.balance
     ('Uranus', 'H2')
     """

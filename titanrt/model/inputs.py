@@ -19,7 +19,7 @@ from titanrt.atmosphere.condensation import trace_gas_profiles
 from titanrt.atmosphere.gases import canonical_gas
 from titanrt.atmosphere.profiles import Atmosphere
 from titanrt.opacity.absorber import Absorber
-from titanrt.opacity.aerosol import Aerosol
+from titanrt.opacity.aerosol import Aerosol, with_changes
 from titanrt.opacity.lines import BUILTIN_GASES, LineList, builtin_lines
 
 Gases = Mapping[str, ArrayLike] | PathLike
@@ -171,7 +171,7 @@ def _with_tables(aerosol: Aerosol, name: str, paths: Sequence[PathLike], borrowe
                     f"{givers[part]} and {path} both give the {name}'s {part}. Keep one of them."
                 )
             givers[part] = path
-        aerosol = aerosol.with_changes(changes, path)
+        aerosol = with_changes(aerosol, changes, path)
     for part in (part for part in _AEROSOL_PARTS.values() if borrowed and part not in givers):
         warnings.warn(f"no table gives the {name}'s {part}, so Titan's is used.", DataWarning, stacklevel=4)
     return aerosol

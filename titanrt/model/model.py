@@ -69,7 +69,7 @@ class Model:
 
     Examples
     --------
-    >>> model = Model.titan(lines=False, parameters={"haze": 2})
+    >>> model = titanrt.Model.titan(lines=False, parameters={"haze": 2})
     >>> model.parameters["haze"], model.declarations["cloud_altitude"].unit
     (2.0, 'km')
     """
@@ -93,6 +93,9 @@ class Model:
         self._correction, self._condensation = correction, bool(condensation)
         self._column = shared_column(atmosphere, layers)
         self._set_parameters(parameters or {})
+        if condensation and not any(map(condenses, self._space.composition.gases[1:])):
+            message = "condensation is not used, since no gas that absorbs here has a known vapour pressure."
+            warnings.warn(message, DataWarning, stacklevel=2)
 
     def _set_parameters(self, parameters: Mapping[str, ArrayLike]) -> None:
         spin = PARA_FRACTION in map(str.lower, parameters)
@@ -161,7 +164,7 @@ class Model:
 
         Examples
         --------
-        >>> "c1" in Model.titan(lines=False, correction="frommhold").parameters
+        >>> "c1" in titanrt.Model.titan(lines=False, correction="frommhold").parameters
         False
         """
         air = Atmosphere.titan() if atmosphere is None else inputs.choose_atmosphere(atmosphere)
@@ -279,7 +282,7 @@ class Model:
 
         Examples
         --------
-        >>> Model.titan(lines=False).enable("haze_profile").parameters["haze_profile"].shape
+        >>> titanrt.Model.titan(lines=False).enable("haze_profile").parameters["haze_profile"].shape
         (53,)
         """
         if self._space.index.keys() >= set(names):
@@ -392,7 +395,7 @@ class Model:
 
         Examples
         --------
-        >>> methane = Model.titan(lines=False).saturation({"CH4": 2})["CH4"]
+        >>> methane = titanrt.Model.titan(lines=False).saturation({"CH4": 2})["CH4"]
         >>> methane.peak > methane.limit
         True
         """
@@ -462,7 +465,7 @@ class Model:
 
         Examples
         --------
-        >>> Model.titan(lines=False).spectrum([13, 59], wavenumber=[100, 200, 500]).radiance.shape
+        >>> titanrt.Model.titan(lines=False).spectrum([13, 59], wavenumber=[100, 200, 500]).radiance.shape
         (2, 3)
         """
         channels = requested_channels(

@@ -97,7 +97,7 @@ class LineShape:
 
         Examples
         --------
-        >>> LineShape.tabulated([-2, 0, 2], [0, 1, 0]).fwhm
+        >>> titanrt.LineShape.tabulated([-2, 0, 2], [0, 1, 0]).fwhm
         2.0
         """
         offset, response = (
@@ -256,7 +256,7 @@ class Channels:
 
     Examples
     --------
-    >>> Channels(View.slant(13), [100, 200], 15.5).band
+    >>> titanrt.Channels(titanrt.View.slant(13), [100, 200], 15.5).band
     (38.0, 262.0)
     """
 

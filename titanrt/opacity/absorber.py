@@ -67,12 +67,15 @@ class Absorber:
 
     Examples
     --------
-    >>> class Grey(Absorber):
+    >>> import numpy as np
+    >>> class Grey(titanrt.Absorber):
     ...     name = "grey"
-    ...     parameters = (Parameter("grey", "extinction at 1 amagat", "km-1", value=1e-4),)
+    ...     parameters = (titanrt.Parameter("grey", "extinction at 1 amagat", "km-1", value=1e-4),)
     ...
     ...     def spectrum(self, wavenumber, values):
     ...         return np.ones(wavenumber.size)
+    >>> titanrt.Model.titan(lines=False, absorbers=[Grey()]).parameters["grey"]
+    0.0001
     """
 
     name: str
@@ -107,7 +110,18 @@ class Absorber:
         return np.ones(air.pressure.size)
 
     def vertical_slopes(self, air: Atmosphere, values: Values) -> Mapping[str, Array]:
-        """The derivatives of `vertical`, for the same arguments, by the name of each parameter."""
+        """The derivatives of `vertical`.
+
+        Parameters
+        ----------
+        air, values
+            As there, for one state.
+
+        Returns
+        -------
+        mapping
+            By the name of each parameter, on the levels of ``air``.
+        """
         return {}
 
     def spectrum(self, wavenumber: Array, values: Values) -> Array:
@@ -128,20 +142,35 @@ class Absorber:
         raise InputError(f"the absorber {self.name!r} needs a method spectrum(wavenumber, values).")
 
     def spectrum_slopes(self, wavenumber: Array, values: Values) -> Mapping[str, Array]:
-        """The derivatives of `spectrum`, for the same arguments, by the name of each parameter."""
+        """The derivatives of `spectrum`.
+
+        Parameters
+        ----------
+        wavenumber, values
+            As there.
+
+        Returns
+        -------
+        mapping
+            By the name of each parameter, of the shape of ``wavenumber``.
+        """
         return {}
 
-    def slope_of(self, slopes: Mapping[str, Array], name: str) -> Array:
-        """One parameter's entry in what `vertical_slopes` or `spectrum_slopes` returned."""
-        if name not in slopes:
-            kind = next(each.derivative for each in self.parameters if each.name == name)
-            raise InputError(
-                f"the absorber {self.name!r} gives no derivative by {name}. Add it to {kind}_slopes."
-            )
-        return slopes[name]
-
     def table(self, wavenumber: Array, conditions: Conditions) -> Table:
-        """Its coefficients at ascending wavenumbers in cm-1, for every temperature within ``conditions``."""
+        """Its coefficients as the kernels take them; by default, `spectrum` at every temperature.
+
+        Parameters
+        ----------
+        wavenumber : array
+            Ascending, in cm-1.
+        conditions : Conditions
+            The model's pressures in Pa and temperatures in K, and how far those may vary.
+
+        Returns
+        -------
+        Table
+            In km-1 for each amagat of its densities.
+        """
         defaults = {each.name: each.value for each in self.parameters if each.derivative == "spectrum"}
         values = np.asarray(self.spectrum(wavenumber, defaults), dtype=float)
         if values.shape != wavenumber.shape or not (np.isfinite(values) & (values >= 0)).all():
@@ -151,4 +180,22 @@ class Absorber:
         return Table(ONE_ROW, values[None, None], values > 0)
 
     def check_coverage(self, wavenumber: Array, temperature: Array) -> None:
-        """Warn if there are no data for some of these wavenumbers (cm-1) or temperatures (K)."""
+        """Warn if it has no data for part of what is needed; by default it has them all.
+
+        Parameters
+        ----------
+        wavenumber : array
+            In cm-1.
+        temperature : array
+            In K.
+        """
+
+
+def slope_of(absorber: Absorber, slopes: Mapping[str, Array], name: str) -> Array:
+    """One parameter's entry in what `vertical_slopes` or `spectrum_slopes` returned."""
+    if name not in slopes:
+        kind = next(each.derivative for each in absorber.parameters if each.name == name)
+        raise InputError(
+            f"the absorber {absorber.name!r} gives no derivative by {name}. Add it to {kind}_slopes."
+        )
+    return slopes[name]

@@ -52,7 +52,7 @@ class Aerosol:
 
     Examples
     --------
-    >>> Aerosol([0, 100], [1e-4, 0], [0, 1000], [0, 1], reference=500).optical_depth
+    >>> titanrt.Aerosol([0, 100], [1e-4, 0], [0, 1000], [0, 1], reference=500).optical_depth
     0.005
     """
 
@@ -164,22 +164,23 @@ class Aerosol:
         -------
         Aerosol
         """
-        return self.with_changes(service("read_aerosol")(path), path)
-
-    def with_changes(self, changes: Mapping[str, Any], path: PathLike) -> Aerosol:
-        """As `with_table`, for the fields that were already read from ``path``."""
-        try:
-            changed = replace(self, **changes)
-        except InputError as error:
-            raise InputError(str(error), path) from None
-        return changed._made_from(
-            None if "extinction" in changes else self._layer, None if "spectrum" in changes else self._band
-        )
+        return with_changes(self, service("read_aerosol")(path), path)
 
     def _made_from(self, layer: tuple[float, float] | None, band: tuple[float, float] | None) -> Aerosol:
         object.__setattr__(self, "_layer", layer)
         object.__setattr__(self, "_band", band)
         return self
+
+
+def with_changes(aerosol: Aerosol, changes: Mapping[str, Any], path: PathLike) -> Aerosol:
+    """A copy with the fields that were read from a table."""
+    try:
+        changed = replace(aerosol, **changes)
+    except InputError as error:
+        raise InputError(str(error), path) from None
+    return changed._made_from(
+        None if "extinction" in changes else aerosol._layer, None if "spectrum" in changes else aerosol._band
+    )
 
 
 class AerosolAbsorber(Absorber):

@@ -97,6 +97,8 @@ def test_what_is_not_used_is_reported(continuum, tmp_path):
         continuum.replace(gases={"acetylene": 3e-6})
     with pytest.warns(DataWarning, match="N2-N2 is given twice"):
         Model(Atmosphere.titan(), [grey("N2-N2"), grey("N2-N2")])
+    with pytest.warns(DataWarning, match="condensation is not used"):
+        Model(Atmosphere.titan(), [grey("N2-N2")], condensation=True)
     shapes = [tmp_path / "one.csv", tmp_path / "two.csv"]
     for path in shapes:
         path.write_text("wavenumber,extinction\n0,0\n1000,1\n")

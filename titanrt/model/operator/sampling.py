@@ -15,7 +15,7 @@ from ciagen.common.errors import InputError
 from ciagen.common.runtime.console import progress
 from titanrt.model.operator.state import StateSpace
 from titanrt.observation.instrument import WAVENUMBER_SHIFT, Channels
-from titanrt.opacity.absorber import Conditions
+from titanrt.opacity.absorber import Conditions, slope_of
 from titanrt.opacity.gas import GasAbsorber
 from titanrt.opacity.quadrature.exact import exact_nodes
 from titanrt.opacity.quadrature.fast.choice import fast_nodes
@@ -186,7 +186,7 @@ def write_spectra(tiles: Tiles, space: StateSpace, vector: Array, slopes: Sequen
     for row, (at, name) in enumerate(space.spectral, len(space.absorbers)):
         if name in slopes:
             absorber, values = space.absorbers[at], space.own_values(at, "spectrum", vector)
-            write(row, absorber.slope_of(absorber.spectrum_slopes(nodes, values), name))
+            write(row, slope_of(absorber, absorber.spectrum_slopes(nodes, values), name))
 
 
 def sees_limb(channels: Channels) -> bool:

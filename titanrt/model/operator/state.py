@@ -14,7 +14,7 @@ from ciagen.common.errors import InputError, unknown_name
 from ciagen.common.units import in_units
 from titanrt.atmosphere.column import Column
 from titanrt.model.composition import Composition
-from titanrt.opacity.absorber import AIR, Absorber, Conditions, amagat
+from titanrt.opacity.absorber import AIR, Absorber, Conditions, amagat, slope_of
 from titanrt.parameters import SURFACE, TEMPERATURE, Derivative, Parameter, profile_name
 from titanrt.transfer.inputs import Chain, States
 from titanrt.transfer.paths import hydrostatic_altitude
@@ -248,7 +248,7 @@ class StateSpace:
                 )
                 weight = scale * self._log_factor(at, vector) * (profiles[at : at + 1] > 0)
                 for name in set(names).intersection(self._varying(at, "vertical")):
-                    yield at, name, weight * (self.column.coarsening @ absorber.slope_of(slopes, name))
+                    yield at, name, weight * (self.column.coarsening @ slope_of(absorber, slopes, name))
 
 
 def _terms(terms: list[tuple[int, Integers, Array]], points: int) -> tuple[Integers, Integers, Array]:
