@@ -94,6 +94,7 @@ class View:
 
     Examples
     --------
+    >>> from titanrt import Ray, View
     >>> View([Ray(10, weight=3), Ray(50, weight=1)]).emission_angle
     20.0
     >>> len(View.limb(105, field_of_view=40).rays)

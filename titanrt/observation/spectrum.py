@@ -61,6 +61,7 @@ class Spectrum:
 
     Examples
     --------
+    >>> from titanrt import Spectrum, View
     >>> spectrum = Spectrum([100, 400], [2.363e-7, 5.73e-8], 3e-10, View.slant(13), 15.5, simulated=True)
     >>> print(spectrum.brightness_temperature.round(1))
     [80. 80.]
