@@ -246,7 +246,7 @@ def _sample(
 ) -> Result:
     # Here, so that optimal estimation does not wait for emcee to load.
     from titanrt.retrieval.solvers.sampling.chain import read_checkpoint, write_checkpoint
-    from titanrt.retrieval.solvers.sampling.mcmc import ADAPTATIONS, Sampler
+    from titanrt.retrieval.solvers.sampling.mcmc import Sampler
     from titanrt.retrieval.solvers.sampling.moves import Target
 
     earlier = checkpoint if resume and checkpoint and checkpoint.exists() else None
@@ -272,12 +272,19 @@ def _sample(
         log_probability = partial(
             problem.log_probability, parts=threads, mapper=pool.map if threads > 1 else map
         )
-        target = Target(log_probability, problem.linearise, space.gaussian, space.lower, space.upper)
+        target = Target(
+            log_probability,
+            problem.linearise_amounts,
+            space.gaussian,
+            space.lower,
+            space.upper,
+            space.logarithms[1],
+        )
         sampler = Sampler(target, lambda states: quantities(space.elements(states)), settings)
         chain = read_checkpoint(earlier, identity) if earlier else sampler.start(best.estimate)
         with console.progress("sampling", 1.0, enabled=progress) as bar:
             chain, diagnosis = sampler.run(chain, save, lambda share, note: bar.update(share, note=note))
-        warm = chain.step > ADAPTATIONS[-1]
+        warm = chain.warm_up is not None
         failures = diagnosis.failures(settings.effective_samples) if warm else ["it is still warming up"]
         drawn = chain.samples, chain.sample_log_probability, best.estimate.covariance
         integral = None if failures else log_integral(log_probability, *drawn, settings.seed)
@@ -290,7 +297,7 @@ def _sample(
         summary = best.summary(posterior, integral[0] - log_prior_mass(*best.priors))
         summary.update(log_evidence_error=integral[1], log_evidence_method="bridge sampling")
     summary.update(method="emcee", converged=not failures)
-    _add_sampling(summary, chain, diagnosis, ADAPTATIONS[-1])
+    _add_sampling(summary, chain, diagnosis)
     if failures:
         remedy = "Run again with a larger --max-steps" + (" to continue it." if checkpoint else ".")
         _warn(summary, f"The chain has not converged in {chain.step} steps: {'; '.join(failures)}. {remedy}")
@@ -360,14 +367,14 @@ def _identity(problem: Problem) -> dict[str, Any]:
     return identity
 
 
-def _add_sampling(summary: Summary, chain: Chain, diagnosis: Diagnosis, warm_up: int) -> None:
+def _add_sampling(summary: Summary, chain: Chain, diagnosis: Diagnosis) -> None:
     def known(value: float) -> float | None:
         return float(value) if np.isfinite(value) else None
 
     moved = np.any(np.diff(chain.samples, axis=0) != 0, axis=2)
     summary["sampling"] = {
         "steps": chain.step,
-        "warm_up_steps": warm_up,
+        "warm_up_steps": chain.warm_up or chain.step,
         "thin": chain.thin,
         "acceptance": float(moved.mean()) if moved.size and chain.thin == 1 else None,
         "effective_samples": known(diagnosis.effective_samples.min()),

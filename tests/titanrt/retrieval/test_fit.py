@@ -44,8 +44,8 @@ def test_emcee_agrees_with_optimal_estimation_on_a_nearly_linear_problem(finishe
 def test_a_run_cut_short_says_so_and_resumes_to_the_same_result_on_more_threads(
     finished, continuum, spectra, few, tmp_path
 ):
-    with pytest.warns(titanrt.DataWarning, match="not converged in 170 steps"):
-        titanrt.fit(continuum, spectra, out=tmp_path, plots=False, max_steps=170, **few)
+    with pytest.warns(titanrt.DataWarning, match="not converged in 34 steps"):
+        titanrt.fit(continuum, spectra, out=tmp_path, plots=False, max_steps=34, **few)
     kept = titanrt.read_result(tmp_path)
     assert not kept.converged and kept.posterior.sizes["draw"] == 10
     with pytest.raises(titanrt.InputError, match="differs in its spectra"):

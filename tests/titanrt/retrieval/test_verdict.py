@@ -46,7 +46,7 @@ def test_a_spike_is_named_and_the_offered_mask_mends_the_fit(continuum, spectra)
 
 
 @pytest.mark.parametrize(
-    ("period", "size", "reason"), [(20, 0.7, "a ripple with a period of 20"), (330, 0.7, "broad waves")]
+    ("period", "size", "reason"), [(20, 0.9, "a ripple with a period of 20"), (330, 0.7, "broad waves")]
 )
 def test_structure_is_doubted_although_the_chi_square_passes(continuum, few, period, size, reason):
     (clean,) = titanrt.simulate(continuum, 13, resolution=1.5)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -147,6 +148,17 @@ class ParameterSpace:
         for curve in self.profiles.values():
             slopes[curve.elements, curve.coordinates] = curve.modes
         return slopes
+
+    @cached_property
+    def logarithms(self) -> tuple[list[int], Array]:
+        """The elements that set an amount through its logarithm, and the matrix from a state to those."""
+        rows = [i for i, scalar in enumerate(self.scalars) if scalar.logarithmic]
+        matrix = [np.eye(self.start.size)[i] * self.scalars[i].width for i in rows]
+        for name, curve in self.profiles.items():
+            if self.declared[name].of:
+                rows += range(curve.elements.start, curve.elements.stop)
+                matrix += list(self.slopes(self.start)[curve.elements])
+        return rows, np.reshape(matrix, (len(rows), self.start.size))
 
     def log_prior(self, states: Array) -> Array:
         inside = np.all((states >= self.lower) & (states <= self.upper), axis=-1)

@@ -72,6 +72,15 @@ class Problem:
         radiance, jacobian = self.jacobian(state)
         return self.whiten(radiance - self.observed), self.whiten(jacobian @ self.space.slopes(state))
 
+    def linearise_amounts(self, state: Array) -> tuple[Array, Array]:
+        """As `linearise`, with what acts through ``space.logarithms`` in further columns, by those."""
+        radiance, jacobian = self.jacobian(state)
+        (rows, _), slopes = self.space.logarithms, self.space.slopes(state)
+        is_scalar = np.array(rows) < len(self.space.scalars)
+        by_logarithm = jacobian[:, rows] * np.where(is_scalar, self.space.elements(state)[rows], 1)
+        slopes[rows] = 0
+        return self.whiten(radiance - self.observed), self.whiten(np.c_[jacobian @ slopes, by_logarithm])
+
     def residuals(self, states: Array, parts: int = 1, mapper: Callable[..., Any] = map) -> Array:
         """Whitened (channel, state) residuals. ``mapper`` may evaluate the parts in threads."""
         values = self.space.values(states)

@@ -9,7 +9,7 @@ import numpy as np
 
 from ciagen.common.arrays import Array
 
-DRAWS = 2000
+DRAWS = 1000
 MIN_SAMPLES = 200
 
 

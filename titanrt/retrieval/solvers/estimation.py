@@ -12,6 +12,7 @@ from ciagen.common.arrays import Array
 MAX_ITERATIONS = 100
 # The squared length, in posterior standard deviations, of the step that is still to be taken.
 TOLERANCE = 1e-3
+FIRST_REACH = 2.0  # prior standard deviations; a longer first step can land in another valley
 WELL_PREDICTED = 0.5  # the share of its predicted gain below which a step has overshot
 
 
@@ -51,12 +52,14 @@ def estimate(
     The residual must be finite at the start. Elsewhere NaN marks a state that the model cannot reach.
     """
 
-    def cost_of(trial: Array) -> float:
-        return float(np.sum(residual(trial) ** 2) + trial @ trial)
+    def visit(place: Array) -> tuple[Array, Array, float]:
+        place = np.clip(place, lower, upper)
+        found = residual(place)
+        return place, found, float(found @ found + place @ place)
 
     state = np.clip(np.zeros(lower.size) if start is None else start, lower, upper)
     identity = np.eye(state.size)
-    damping = 1.0
+    damping, reach = 1.0, FIRST_REACH
     for iteration in range(MAX_ITERATIONS + 1):
         misfit, jacobian = linearise(state)
         cost = misfit @ misfit + state @ state
@@ -66,15 +69,24 @@ def estimate(
         converged = bool(remaining @ hessian @ remaining < TOLERANCE)
         if converged or iteration == MAX_ITERATIONS:
             break
+        box = np.maximum(lower - state, -reach), np.minimum(upper - state, reach)
         while damping < 1e12:
-            step = bounded_step(hessian + damping * identity, gradient, lower - state, upper - state)
-            trial = np.clip(state + step, lower, upper)
-            if (gain := cost - cost_of(trial)) > 0:
+            damped = hessian + damping * identity
+            step = bounded_step(damped, gradient, *box)
+            hoped = WELL_PREDICTED * -(2 * gradient + hessian @ step) @ step
+            trial, reached, trial_cost = visit(state + step)
+            if cost - trial_cost < hoped:
+                # The valley curves. Aim again, allowing for the bend that this step met.
+                bend = reached - misfit - jacobian @ step
+                second = visit(state + bounded_step(damped, gradient + jacobian.T @ bend, *box))
+                if second[2] < trial_cost:
+                    trial, _, trial_cost = second
+            if trial_cost < cost:
                 # Large residuals bend the cost more than the Jacobian shows. Undamped steps then leap
                 # from one side of the valley to the other, each a little lower, for ever.
-                predicted = -(2 * gradient + hessian @ step) @ step
-                overshot = gain < WELL_PREDICTED * predicted
+                overshot = cost - trial_cost < hoped
                 state, damping = trial, max(3 * damping, 0.1) if overshot else damping / 5
+                reach *= 1 if overshot else 1.5
                 break
             damping = max(10 * damping, 0.1)
         else:
