@@ -37,6 +37,8 @@ h2 { font-size: 1.2em; margin-top: 2em; border-bottom: 1px solid #ccc; }
 div { overflow-x: auto; }
 table { border-collapse: collapse; font-size: 0.92em; font-variant-numeric: tabular-nums; }
 th, td { text-align: left; vertical-align: top; padding: 0.2em 1.2em 0.2em 0; border-bottom: 1px solid #eee; }
+thead + tbody td:nth-child(1) { overflow-wrap: anywhere; min-width: 6.5em; }
+thead + tbody td:nth-child(2) { white-space: nowrap; } thead + tbody td:nth-child(3) { min-width: 14em; }
 pre { background: #f5f5f5; padding: 0.6em; white-space: pre-wrap; overflow-wrap: anywhere; }
 .sums td:last-child { font: 0.9em/1.7 monospace; word-break: break-all; min-width: 9em; }
 figure { margin: 1.5em 0; break-inside: avoid; } img { max-width: 100%; max-height: 56em; }
@@ -65,8 +67,10 @@ def write_report(result: Result, folder: PathLike) -> None:
         ),
         _tag("h2", "Priors"),
         _table(("Parameter", "Prior"), _priors(summary)),
+        _tag("p", "Widths are in each parameter's unit, and correlation lengths in scale heights.", "aside"),
         _tag("h2", "Settings"),
         _table(("Setting", "Value"), ((key, plain(value)) for key, value in settings.items())),
+        *_sampling(summary.get("sampling")),
         _tag("h2", "Command and inputs"),
         _tag("pre", origin.command) if origin.command else _tag("p", "The fit was called from Python."),
         _table(("Input", "Name", "SHA-256"), [*origin.files, *_data_checksums(result)], "sums"),
@@ -117,6 +121,12 @@ def _figures(folder: Path) -> Iterator[str]:
             content = base64.b64encode(path.read_bytes()).decode()
             image = f'<img alt="{escape(words)}" src="data:image/png;base64,{content}">'
             yield f"<figure>{image}{_tag('figcaption', words)}</figure>"
+
+
+def _sampling(figures: Mapping[str, Any] | None) -> Iterator[str]:
+    if figures:
+        yield _tag("h2", "The chain")
+        yield _table(("Measure", "Value"), ((key, plain(value)) for key, value in figures.items()))
 
 
 def _view(spectrum: Mapping[str, Any]) -> tuple[str, ...]:

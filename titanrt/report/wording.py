@@ -21,4 +21,4 @@ def describe_prior(prior: Mapping[str, Any]) -> str:
 def plain(value: object) -> str:
     if isinstance(value, float):
         return f"{value:g}"
-    return value if isinstance(value, str) else "none" if value == [] else json.dumps(value)
+    return value if isinstance(value, str) else "none" if value in ([], None) else json.dumps(value)
