@@ -54,9 +54,11 @@ def titan_climate(setting: str, latitudes: Sequence[float | None]) -> Climate:
     latitude = max(stated, key=abs)
     place = f"a spectrum lies at {abs(latitude):.3g} {'N' if latitude >= 0 else 'S'}"
     polar = float(np.interp(abs(latitude), WIDENING, (0, 1)))
+    polar = polar**2 * (3 - 2 * polar)  # a smooth step, so that a series has no kink in its priors
     if polar == 0:
         return Climate("low-latitude", f"{place}, and none beyond {WIDENING[0]:g} degrees")
     if polar == 1:
         return Climate("high-latitude", f"{place}, where winter can be far colder than Huygens found", polar)
-    ramp = f"{polar:.0%} of the way from the low-latitude widths, at {WIDENING[0]:g}, to the polar ones"
-    return Climate("high-latitude", f"{place}, which is {ramp}, at {WIDENING[1]:g}", polar)
+    ramp = "widths grow from low-latitude to polar between {:g} and {:g} degrees".format(*WIDENING)
+    name = "high-latitude" if polar >= 0.5 else "intermediate"
+    return Climate(name, f"{place} ({ramp}, and here have gone {polar:.0%} of the way)", polar)

@@ -35,7 +35,7 @@ class Problem:
         self._latest: tuple[bytes, Array, Array] | None = None
         self.operator = self.model.operator([measurement.channels for measurement in self.measurements])
         self.observed = np.concatenate([measurement.radiance for measurement in self.measurements])
-        self.first_guess = self.radiance(self.space.start)
+        self.first_guess, _ = self.jacobian(self.space.start)
         self._set_noise([settings.correlation != "none"] * len(spectra))
 
     def _set_noise(self, correlated: list[bool]) -> None:
@@ -58,7 +58,7 @@ class Problem:
     def jacobian(self, state: Array) -> tuple[Array, Array]:
         """The radiance, and its (channel, element) derivatives."""
         if (latest := self._latest) and latest[0] == state.tobytes():
-            return latest[1:]  # the analysis asks again for the solver's last
+            return latest[1:]  # the solver and the analysis both ask twice
         with warnings.catch_warnings():
             # Only the solution's extrapolations matter, and `radiance` reports those.
             warnings.simplefilter("ignore", DataWarning)
@@ -112,13 +112,11 @@ class Problem:
         return estimate(self._trial, self.linearise, self.space.lower, self.space.upper, start)
 
     def _trial(self, state: Array) -> Array:
-        """The whitened residual in full precision, which a batch lacks; NaN where the model cannot go."""
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", DataWarning)
-            try:
-                return self.whiten(self.radiance(state) - self.observed)
-            except InputError:
-                return np.full(self.observed.size, np.nan)
+        """The whitened residual, or NaN beyond the model. Most trials succeed, and need their Jacobian."""
+        try:
+            return self.whiten(self.jacobian(state)[0] - self.observed)
+        except InputError:
+            return np.full(self.observed.size, np.nan)
 
     @property
     def log_normalisation(self) -> float:

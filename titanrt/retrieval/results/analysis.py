@@ -140,11 +140,11 @@ def describe_profiles(
 def spectra_variables(problem: Problem, estimate: Estimate) -> Variables:
     """Data and best fit on the fitted channels, on the spectra's own channels, and in 15 cm-1 bins."""
     measurements, operator = problem.measurements, problem.operator
-    best_fit = native_fit = problem.radiance(estimate.state)
+    best_fit, _ = problem.jacobian(estimate.state)
     native = operator
     if any(measurement.degraded for measurement in measurements):
         native = problem.model.operator([measurement.native for measurement in measurements])
-        native_fit = native.radiance(problem.space.values(estimate.state))
+    native_fit = native.radiance(problem.space.values(estimate.state))  # which warns of any extrapolation
     observed = np.concatenate([m.source.radiance[m.in_range] for m in measurements])
     error = np.concatenate([m.source.error[m.in_range] for m in measurements])
     native_view = _view_index(native.slices)

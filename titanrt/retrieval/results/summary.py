@@ -131,7 +131,7 @@ def summarise(
         rms_below_400_K=_rms(residual[spectra["bin_wavenumber"] < 400]),
         chi_square=estimate.chi_square,
         chi_square_per_channel=estimate.chi_square / problem.observed.size,
-        cost=estimate.chi_square + float(estimate.state @ estimate.state),
+        cost=estimate.cost,
         channels=problem.observed.size,
         degrees_of_freedom=estimate.degrees_of_freedom,
         degrees_of_freedom_by_parameter={

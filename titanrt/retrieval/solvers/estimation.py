@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,6 +12,8 @@ from ciagen.common.arrays import Array
 MAX_ITERATIONS = 100
 # The squared length, in posterior standard deviations, of the step that is still to be taken.
 TOLERANCE = 1e-3
+STRAYED = 3.0  # a chi-square, for each channel, that calls for a second attempt
+WEIGHTS = (0.003, 0.02, 0.15, 1.0)  # of the data, in the stages of that attempt
 FIRST_REACH = 2.0  # prior standard deviations; a longer first step can land in another valley
 WELL_PREDICTED = 0.5  # the share of its predicted gain below which a step has overshot
 
@@ -30,6 +32,10 @@ class Estimate:
     @property
     def chi_square(self) -> float:
         return float(self.residual @ self.residual)
+
+    @property
+    def cost(self) -> float:
+        return self.chi_square + float(self.state @ self.state)
 
     @property
     def averaging_kernel(self) -> Array:
@@ -51,17 +57,38 @@ def estimate(
 
     The residual must be finite at the start. Elsewhere NaN marks a state that the model cannot reach.
     """
+    start = np.clip(np.zeros(lower.size) if start is None else start, lower, upper)
+    direct = _descend(residual, linearise, lower, upper, start)
+    if direct.converged and direct.chi_square < STRAYED * direct.residual.size:
+        return direct
+    # Precise data can drag the first steps into a wrong valley. Let them in gradually instead.
+    state, iterations = start, direct.iterations
+    for weight in WEIGHTS:
+        gradual = _descend(residual, linearise, lower, upper, state, weight)
+        state, iterations = gradual.state, iterations + gradual.iterations
+    better = gradual if gradual.cost < direct.cost + gradual.converged - direct.converged else direct
+    return replace(better, iterations=iterations)
+
+
+def _descend(
+    residual: Callable[[Array], Array],
+    linearise: Callable[[Array], tuple[Array, Array]],
+    lower: Array,
+    upper: Array,
+    state: Array,
+    weight: float = 1.0,
+) -> Estimate:
+    """Find the nearest minimum, with the residual times a weight."""
 
     def visit(place: Array) -> tuple[Array, Array, float]:
         place = np.clip(place, lower, upper)
-        found = residual(place)
+        found = weight * residual(place)
         return place, found, float(found @ found + place @ place)
 
-    state = np.clip(np.zeros(lower.size) if start is None else start, lower, upper)
     identity = np.eye(state.size)
     damping, reach = 1.0, FIRST_REACH
     for iteration in range(MAX_ITERATIONS + 1):
-        misfit, jacobian = linearise(state)
+        misfit, jacobian = (weight * part for part in linearise(state))
         cost = misfit @ misfit + state @ state
         hessian = jacobian.T @ jacobian + identity
         gradient = jacobian.T @ misfit + state
