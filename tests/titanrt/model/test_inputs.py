@@ -85,6 +85,14 @@ def test_a_correction_replaces_the_weights(continuum):
         continuum.replace(correction="fromhold")
 
 
+def test_the_quantum_correction_goes_to_every_table_that_has_it(continuum):
+    assert continuum.cia["N2-N2"].default_component == "egelstaff"
+    model = continuum.replace(correction="quantum")
+    assert "c1" not in model.declarations
+    assert {model.cia[pair].components for pair in ("CH4-N2", "N2-N2", "CH4-CH4")} == {("quantum",)}
+    assert model.cia["H2-N2"] is continuum.cia["H2-N2"]
+
+
 def test_a_table_without_the_correction_is_reported(continuum):
     with pytest.warns(DataWarning, match="CH4-N2 table has no choice"):
         continuum.replace(cia=grey("CH4-N2"), correction="schofield")

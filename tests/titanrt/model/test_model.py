@@ -1,4 +1,6 @@
 import pickle
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -75,3 +77,12 @@ def test_impossible_models_are_refused(continuum):
         continuum.replace(haze=0.5)
     with pytest.raises(InputError, match="layers"):
         continuum.replace(layers=10**6)
+
+
+@pytest.mark.slow
+def test_a_warm_spectrum_needs_none_of_the_heavy_modules(titan):
+    titan.spectrum()  # fills the caches
+    code = "import sys, titanrt; titanrt.Model.titan().spectrum(); print(*sys.modules)"
+    loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
+    assert "titanrt.model.model" in loaded
+    assert not {"scipy.interpolate", "scipy.optimize", "scipy.stats", "scipy.signal"} & set(loaded.split())

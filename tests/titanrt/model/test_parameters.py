@@ -120,6 +120,8 @@ def test_pointing_moves_the_limb_views_alone(continuum, offset):
     operator = continuum.enable("pointing", "pointing_3").operator(channels(0, 0))
     expected = continuum.operator(channels(offset, offset + 5)).radiance()
     np.testing.assert_allclose(operator.radiance({"pointing": offset, "pointing_3": 5}), expected, 1e-9)
+    both = operator.batch({"pointing": [0, offset], "pointing_3": [0, 5]}, double=True)
+    np.testing.assert_allclose(both, [operator.radiance(), expected], 1e-9)
 
 
 def test_a_pointing_with_no_limb_view_is_reported(continuum):

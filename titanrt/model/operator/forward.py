@@ -79,17 +79,22 @@ class _Group:
         return self.paths(states, rays)[0], path_slopes(states.altitude[0], rays.closest, self.radius)
 
     def emit(self, vectors: Array, states: States, single: bool) -> Array:
-        """On (state, channel). States go through the kernel together unless their rays or spectra differ."""
-        count = len(vectors)
-        at_once = 1 if self.pointings or self.space.spectral else count
+        """On (state, channel). States share a kernel call unless their spectra or grounds differ."""
+        count, rays = len(vectors), [self.rays(vector) for vector in vectors]
+        if self.pointings:
+            closest = np.array([each.closest for each in rays])[:, :, None]
+            paths = path_weights(states.altitude[:, None], closest, self.radius)[:, 0]
+        else:
+            paths = self.paths(states, self._rays)
+        grounds = {each.emissivity.tobytes() for each in rays}
+        at_once = 1 if self.space.spectral or len(grounds) > 1 else count
         radiance = np.zeros((count, self.rows.size))
         for part in self.parts(vectors[0]):
             for start in range(0, count, at_once):
                 some = slice(start, start + at_once)
                 if start and self.space.spectral:
                     write_spectra(part.tiles, self.space, vectors[start])
-                rays, chosen = self.rays(vectors[start]), _some(states, some)
-                at_nodes = emission(part.tiles, rays, chosen, self.paths(chosen, rays), single=single)
+                at_nodes = emission(part.tiles, rays[start], _some(states, some), paths[some], single=single)
                 at_nodes = at_nodes.reshape(at_once, -1)
                 if SHIFT not in self.space.index:
                     radiance[some] += (self.sampling.weights(part) @ at_nodes.T).T
