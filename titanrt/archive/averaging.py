@@ -16,7 +16,7 @@ from ciagen.common.arrays import Array
 from ciagen.common.errors import DataWarning, InputError, unknown_name
 from ciagen.common.runtime import console
 from ciagen.common.units import in_units
-from titanrt.archive.outliers import FEWEST, Screen
+from titanrt.archive.outliers import FEWEST, FEWEST_FOR_A_TREND, Screen
 from titanrt.archive.selection import count_spectra, describe_modes, modes
 from titanrt.archive.sources import cubes, tables, vanilla
 from titanrt.archive.sources.rules import BODIES, Rules, body_name
@@ -43,6 +43,9 @@ _MAX_BINS = 10_000
 
 def average(selection: Any, *, reject: bool = True, range_to_target: float | None = None) -> Spectrum:
     """The mean of selected CIRS spectra, with its error from their scatter and their views as weighted rays.
+
+    Among 30 spectra or more, the scatter is taken about their trend with emission angle or tangent altitude,
+    for which the rays account.
 
     Parameters
     ----------
@@ -236,6 +239,7 @@ def _average(
     along = rows["tangent_altitude"] if limb else np.cos(np.radians(rows["emission_angle"]))
     geometry = np.column_stack([along, np.nan_to_num(rows["latitude"])])
     shares, overlaps = rows["share"], rows["overlap"]
+    independent = shares.sum() / overlaps.mean()
 
     # Spread by the golden ratio, which no pattern in the selection, such as ten detectors, can follow.
     chosen = (
@@ -246,16 +250,17 @@ def _average(
     sample = np.concatenate(list(_batches(_take(rows, chosen), rules, grid)))
     usable = np.isfinite(sample).any(axis=1)
     screen = None
-    if reject and count_spectra(shares, overlaps) >= FEWEST * overlaps.mean() and usable.sum() >= FEWEST:
+    if reject and min(independent, usable.sum()) >= FEWEST:
         screen = Screen(sample[usable], geometry[chosen][usable], overlaps[chosen][usable])
 
-    moments, kept, start = _Moments(grid.size), np.zeros(size, bool), 0
+    terms = _trend(along, rows["range_to_target"] if limb else np.zeros(1), independent)
+    moments, kept, start = _Moments(grid.size, terms.shape[1]), np.zeros(size, bool), 0
     for batch in _batches(rows, rules, grid) if size > _SAMPLE else [sample]:
         part = slice(start, start := start + len(batch))
         kept[part] = np.isfinite(batch).any(axis=1)
         if screen:
             kept[part] &= screen.passes(batch, geometry[part], overlaps[part])
-        moments.add(batch[kept[part]], shares[part][kept[part]], overlaps[part][kept[part]])
+        moments.add(*(each[kept[part]] for each in (batch, shares[part], overlaps[part], terms[part])))
         bar.advance(len(batch))
     if not kept.any():
         raise _NothingUsable(f"none of the {size:,} selected spectra has radiances that are all numbers.")
@@ -320,34 +325,47 @@ def _limb(rows: Rows, rules: Rules, given: float | None) -> tuple[View, str]:
     return view, f"CIRS from {ranges.min():.0f} to {ranges.max():.0f} km"
 
 
+def _trend(along: Array, ranges: Array, independent: float) -> Array:
+    """Terms for how the radiance changes with the view. The rays account for that, so it is no error."""
+    terms = [np.ones(along.size)]
+    for values, degree in ((along, 2), (ranges, 1)):
+        if independent >= FEWEST_FOR_A_TREND and np.ptp(values) > 1e-3:  # which NaN is not
+            scaled = (values - values.mean()) / np.ptp(values)
+            terms += [scaled**power for power in range(1, degree + 1)]
+    return np.column_stack(terms)
+
+
 class _Moments:
-    """Running sums for each channel.
+    """Running sums for each channel, for the mean and for a least-squares fit of k terms.
 
     A pixel that is the mean of n spectra has 1/n of their variance, and the mean of all has 1/N of it, where
-    N is the sum of the shares. So the variance is the mean of n (x - mean)^2, over 1 - mean(n) / N. With
-    n = 1 that is the usual sample variance.
+    N is the sum of the shares w. So the variance is the sum of w n residual^2, over N - k mean(n). With
+    w = n = k = 1 that is the usual sample variance.
     """
 
-    def __init__(self, channels: int) -> None:
-        self._sums = np.zeros((5, channels))  # of w, w x, w n, w n x and w n x^2
+    def __init__(self, channels: int, terms: int) -> None:
         self._origin = np.zeros(channels)
+        self._sums = np.zeros((3, channels))  # of w, w x and w n x^2
+        self._normal, self._right = np.zeros((channels, terms, terms)), np.zeros((channels, terms))
 
-    def add(self, spectra: Array, shares: Array, overlaps: Array) -> None:
+    def add(self, spectra: Array, shares: Array, overlaps: Array, terms: Array) -> None:
         if len(spectra):
             if not self._sums.any():  # so that the squares lose no digits
                 self._origin = np.nan_to_num(spectra[0])
             held, offsets = np.isfinite(spectra), np.nan_to_num(spectra - self._origin)
-            heavy = shares * overlaps
-            self._sums += [shares @ held, shares @ offsets, heavy @ held, heavy @ offsets, heavy @ offsets**2]
+            heavy = (shares * overlaps)[:, None] * terms
+            self._sums += [shares @ held, shares @ offsets, heavy[:, 0] @ offsets**2]
+            self._normal += np.tensordot(held, heavy[:, :, None] * terms[:, None], (0, 0))
+            self._right += offsets.T @ heavy
 
     def channels(self, grid: Array, name: str) -> dict[str, Any]:
-        count, first, heavy, heavy_first, heavy_second = self._sums
+        count, first, second = self._sums
+        inverse = np.linalg.pinv(self._normal, rcond=1e-10, hermitian=True)
+        squares = np.maximum(second - np.einsum("ci,cij,cj->c", self._right, inverse, self._right), 0)
         with np.errstate(divide="ignore", invalid="ignore"):
-            shift, overlap = first / count, heavy / count
-            squares = np.maximum(heavy_second - 2 * shift * heavy_first + shift**2 * heavy, 0)
-            scatter = np.sqrt(squares / (count - overlap))
-        mean = self._origin + shift
-        enough = count >= 1.5 * overlap
+            spent = np.einsum("cij,cji->c", inverse, self._normal).round() * self._normal[:, 0, 0] / count
+            mean, scatter = self._origin + first / count, np.sqrt(squares / (count - spent))
+        enough = count >= 1.5 * spent
         # Beyond the detector's range a spectrum may be padded with zeros.
         held = (count > 0) & (grid > 0) & ((mean != 0) | (squares > 0))
         if not held.any():

@@ -9,7 +9,7 @@ import numpy as np
 from ciagen.common.arrays import Array
 
 FEWEST = 5  # spectra, among which an outlier can be told
-_FEWEST_FOR_A_TREND = 30
+FEWEST_FOR_A_TREND = 30
 _SIGMA_PER_MAD = 1.4826
 _NEGLIGIBLE = 0.003  # of the radiance; a smaller scatter than this makes no outliers
 # For the rms and for the largest of a spectrum's deviations: the least limit, in standard deviations of a
@@ -25,7 +25,7 @@ class Screen:
     """
 
     def __init__(self, sample: Array, geometry: Array, overlap: Array) -> None:
-        varying = (np.ptp(geometry, axis=0) > 1e-3) & (len(sample) >= _FEWEST_FOR_A_TREND)
+        varying = (np.ptp(geometry, axis=0) > 1e-3) & (len(sample) >= FEWEST_FOR_A_TREND)
         self._varying, self._ends = varying, (geometry.min(axis=0), geometry.max(axis=0))
         design = self._design(geometry)
         self._median = _median(sample)

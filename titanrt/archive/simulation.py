@@ -89,7 +89,7 @@ def simulate_volume(
     counts = map(len, np.array_split(np.arange(spectra), _FLYBYS))
     for start, count in zip(np.linspace(_YEARS[0], _YEARS[1], _FLYBYS).astype(int), counts, strict=True):
         limb = random.random(count) < 0.4
-        angle = np.where(limb, 90, np.degrees(np.arcsin(0.98 * random.random(count))))
+        angle = np.where(limb, 90, np.degrees(np.arcsin(0.98 * np.sqrt(random.random(count)))))
         altitude = limb * random.uniform(50, 250, count)
         distance = np.where(limb, random.uniform(15e3, 35e3, count), random.uniform(40e3, 150e3, count))
         radiance = _between(angles, on_disc, np.minimum(angle, angles[-1]))

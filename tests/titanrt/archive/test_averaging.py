@@ -51,10 +51,12 @@ def test_sound_spectra_are_seldom_rejected(count):
     assert np.mean(passed) > 0.995
 
 
-def test_a_minority_at_another_angle_is_no_outlier(made, tmp_path):
+def test_a_minority_at_another_angle_is_neither_an_outlier_nor_noise(made, tmp_path):
     rows = made.rows(100, angle=np.repeat([10.0, 65], [88, 12]))
-    rows["radiance"][88:] *= 1.3
-    assert average(select(made.volume(tmp_path, rows))).count == 100
+    rows["radiance"][88:] += 0.3 * planck(made.wavenumber, 80)
+    spectrum = average(select(made.volume(tmp_path, rows)))
+    assert spectrum.count == 100
+    np.testing.assert_allclose(spectrum.error, made.noise / 10, rtol=0.3)
 
 
 def test_spectra_on_other_grids_are_brought_to_the_commonest(made, tmp_path):
@@ -121,7 +123,7 @@ def test_bins_share_out_every_spectrum(made, tmp_path):
 def test_the_papers_selections_give_back_c1(continuum, tmp_path):
     simulate_volume(tmp_path, continuum.replace(parameters={"c1": 0.35}))
     rules = {"dates": ("2005", "2007"), "latitude": (-20, 20), "resolution": 15.5}
-    views = [{"emission_angle": each} for each in ((0, 26), (50, 70))]
+    views = [{"emission_angle": each} for each in ((0, 20), (50, 70))]
     views += [{"tangent_altitude": each} for each in ((95, 115), (135, 155))]
     summary = titanrt.retrieve(
         continuum, [average(select(tmp_path, **rules, **view)) for view in views]
