@@ -91,8 +91,9 @@ def rays() -> None:
     model, wavenumber = titanrt.Model.titan(), np.arange(55.0, 546.0, 5.0)
     angles, altitudes = np.linspace(48, 70, 45), np.linspace(95.5, 114.5, 20)
     offsets, response = beam_profile(1)
-    heights = np.arange(40.0, 171.0)
-    shares = sum(np.interp(heights, z + 24_000 * offsets, response, 0, 0) for z in altitudes)
+    heights, shares = np.add.outer(altitudes, 24_000 * offsets).ravel(), np.tile(response, altitudes.size)
+    shares, edges = np.histogram(heights, 120, weights=shares)
+    heights = (edges[1:] + edges[:-1]) / 2
     cases = {
         "48-70 degrees": (
             View([Ray(angle) for angle in angles]),
@@ -106,7 +107,8 @@ def rays() -> None:
     (low,) = model.spectrum(13, wavenumber=wavenumber)["radiance"].values
     partner = titanrt.Spectrum(wavenumber, low, 3e-10, View.slant(13), 15.5, simulated=True)
     print("Noise-free simulated spectra, each fitted with one at 13 degrees; c1 is 0.35.")
-    for name, (truth, views) in cases.items():
+    for name, (truth, fewer) in cases.items():
+        views = {"every ray": truth, **fewer}
         exact, *others = model.spectrum(views=[truth, *views.values()], wavenumber=wavenumber)[
             "radiance"
         ].values

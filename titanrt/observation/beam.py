@@ -20,8 +20,8 @@ PIXEL_SIDE = 0.273e-3  # of FP3 and FP4; as Flasar et al. 2004 is remembered, an
 NO_BEAM = "none"  # the provenance of rays that hold the spread of the pointing alone
 
 _DISC_RAYS = 4
-_KM_PER_RAY = 4.0  # of the standard deviation of the tangent altitudes
-_LIMB_RAYS = (3, 32)
+_KM_PER_RAY = 2.0  # of the tangent altitudes' standard deviation; it gives 0.01 K for a 60 km beam
+_LIMB_RAYS = (3, 48)
 _BINS = 4000
 _PLAUSIBLE_RANGES = (1e3, 1.2e6)  # km: Cassini's closest passes, and a beam as wide as Titan
 
