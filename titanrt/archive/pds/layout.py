@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 import threading
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
@@ -146,7 +147,7 @@ def read_layout(label: Path, templates: Templates | None = None) -> Layout:
     in their block's digits, their rows and their times. With those taken out one template serves them all,
     and ``templates`` keeps it for the next call.
     """
-    text, folder, stem = read_text(label, MAX_LABEL_BYTES), label.parent, label.stem
+    text, folder, stem = _label_text(label), label.parent, label.stem
     templates = {} if templates is None else templates
     digits = stem[-8:] if stem[-8:].isdigit() else _ANY_BLOCK
     stated = _ROWS.findall(text)
@@ -168,6 +169,15 @@ def read_layout(label: Path, templates: Templates | None = None) -> Layout:
         records=template.records.replace(_ANY_BLOCK, digits) or f"{data.stem}.VAR",
         simulated="simulated" in text.lower(),
     )
+
+
+def _label_text(label: Path) -> str:
+    """Plain ASCII, as the archive has it, is spared the general reader's search for an encoding."""
+    with suppress(OSError), label.open("rb", buffering=0) as stream:
+        content = stream.read(2**16).replace(b"\r\n", b"\n")
+        if content.isascii() and content.rstrip().endswith(b"\nEND") and b"\r" not in content:
+            return content.decode()
+    return read_text(label, MAX_LABEL_BYTES)
 
 
 def _template(label: Path, text: str) -> Layout:
