@@ -29,7 +29,9 @@ _STATEMENT = re.compile(rf"({_KEY})\s*[:=]+[\s,;\"]*(\S.*)")
 _WITHOUT_COLON = re.compile(rf"({_KEY})[\s,;\"]+([-+]?\.?\d.*)")
 _NEXT_STATEMENT = re.compile(r"[;,]\s*(?=[^\W\d][\w ()\[\]-]{0,40}[:=])")
 _DESCRIPTION = re.compile(r"(.+?)(?: units?| is| are)?(?: in |\s*[:=]\s*|[\s,]*[(\[])([^()\[\]]+?)[)\]]?\.?")
-_ASIDE = re.compile(r"^(?:\+/?-|\u00b1) *[\d.]+|\b(?:fwhm|(?:un)?apodi[sz]ed|wide|mean)$", re.IGNORECASE)
+_ASIDE = re.compile(
+    r"^(?:\+/?-|\u00b1) *[\d.]+|\(?\b(?:fwhm|(?:un)?apodi[sz]ed|wide|mean)\)?$", re.IGNORECASE
+)
 _NUMBER_THEN_UNIT = re.compile(r"([-+]?[\d.,]*\d(?:[eEdD][-+]?\d+)?)\.?(?![\d:-])[\s,;]*(.*)")
 
 

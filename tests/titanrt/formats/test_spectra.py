@@ -289,6 +289,7 @@ ONE_VIEW = rows(HEADER, NU, RADIANCE, RADIANCE / 50)
         "# emission_angle: 0.5235988 rad\n# spectral resolution: 464.678 GHz",
         "# emission angle: 30 +/- 2 deg\n# resolution: 15.5 cm-1 FWHM\n# wavenumber in cm-1",
         "# emission angle: 0.5235988\n# angle units: radians\n# resolution 15.5",
+        "# Mean emission angle (degrees) = 30\n# resolution: 15.5 (apodized)",
         "emission angle,30\nresolution (cm-1),15.5",
         "# emission angle 30\u00b0\n# resolution: 1.55e1 (cm-1)",
         "! emission angle: 30.\n! resolution: 15,5 1/cm",
@@ -320,6 +321,8 @@ def test_a_stated_latitude(read, note, latitude):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
+        ("# emission angle: 20\n# tangent altitude: 105\n" + ONE_VIEW, "not the emission angle of 20"),
+        (rows(f"{HEADER} (nW/cm2/sr/cm-1)", NU, RADIANCE, [1e-9] * 5), "implausible. Check their unit"),
         ("# emission angle: 20-30 deg\n" + ONE_VIEW, "ignored 'emission angle: 20-30 deg'"),
         ("# resolution: 2 um\n" + ONE_VIEW, "not one width in cm-1"),
         ("# radiance in nW/cm2/sr/cm-1\n" + ONE_VIEW, "although a comment says"),

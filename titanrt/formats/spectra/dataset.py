@@ -84,7 +84,8 @@ def from_dataset(dataset: xr.Dataset, path: Path) -> list[RawSpectrum]:
         report_unused(path, left, "a spectrum has no use for them.")
     try:
         return [
-            replace(_one_view(view, axis, quantity, error, is_ours), error_unit=error_unit) for view in views
+            replace(_one_view(view, path, axis, quantity, error, is_ours), error_unit=error_unit)
+            for view in views
         ]
     except InputError:
         raise
@@ -121,7 +122,9 @@ def _fact(dataset: xr.Dataset, name: str) -> tuple[Any, str]:
     return None if value == "" or (isinstance(value, float) and np.isnan(value)) else value, unit
 
 
-def _one_view(dataset: xr.Dataset, axis: str, quantity: str, error: str | None, is_ours: bool) -> RawSpectrum:
+def _one_view(
+    dataset: xr.Dataset, path: Path, axis: str, quantity: str, error: str | None, is_ours: bool
+) -> RawSpectrum:
     def column(name: str) -> Array:
         return dataset[name].broadcast_like(dataset[axis]).values.astype(float).reshape(held.shape)[held]
 
@@ -146,7 +149,7 @@ def _one_view(dataset: xr.Dataset, axis: str, quantity: str, error: str | None, 
     if (shape := _fact(dataset, "line_shape")[0]) not in (None, "none"):
         details["provenance"].setdefault("line_shape", str(shape))
     view = _rays(dataset) or stated_view(
-        *map(numbers.get, ("emission_angle", "tangent_altitude", "field_of_view"))
+        path, *map(numbers.get, ("emission_angle", "tangent_altitude", "field_of_view"))
     )
     has_scatter = "scatter" in dataset and bool(dataset["scatter"].notnull().any())
     has_both = quantity == "radiance" and "brightness_temperature" in dataset and not is_ours

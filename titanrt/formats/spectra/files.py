@@ -113,7 +113,11 @@ def read_spectrum(
         warnings.warn(note, DataWarning, stacklevel=2)
     is_titan = body.strip().lower() == "titan" if isinstance(body, str) else TITAN.has_radius(body.radius)
     options = ReadOptions(
-        stated_view(in_units(angle, "deg", "angle"), in_units(tangent_altitude, "km", "tangent_altitude")),
+        stated_view(
+            "the options",
+            in_units(angle, "deg", "angle"),
+            in_units(tangent_altitude, "km", "tangent_altitude"),
+        ),
         in_units(resolution, "cm-1", "resolution", width=True),
         None if units is None else str(units),
         None if spectral_units is None else str(spectral_units),

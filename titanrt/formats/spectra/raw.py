@@ -27,6 +27,7 @@ MAX_RAYS = 10_000
 # What a file may say of each view, beside its rays and its resolution, with the unit.
 FACTS = {"latitude": "deg", "longitude": "deg", "count": "1", "range_to_target": "km"}
 
+_GRAZING = 80.0  # degrees
 _FILL_VALUES = (-99.0, -999.0, -999.9, -999.99, -9999.0, -99999.0)
 _LARGEST_VALUE = 1e29  # Beyond lie the fill values of IDL, PDS and netCDF.
 _LONGEST_PROVENANCE = 15_000  # characters of one entry in a text file, whose lines are limited
@@ -64,9 +65,16 @@ class ReadOptions:
     limits: plausibility.Limits | None = plausibility.TITAN_LIMITS
 
 
-def stated_view(angle: float | None, altitude: float | None, beam: float | None = None) -> View | None:
+def stated_view(
+    source: object, angle: float | None, altitude: float | None, beam: float | None = None
+) -> View | None:
     """From an emission angle, a tangent altitude and a beam's FWHM in km. CIRS gives the first two."""
     if altitude is not None and (angle is None or altitude > 0):
+        if angle is not None and 0 < angle < _GRAZING:  # A limb view's is 90, or a fill value.
+            note = f"the tangent altitude of {altitude:g} km is used, not the emission angle of {angle:g}°."
+            warnings.warn(
+                f"{source}: {note} For a view of the disc, remove the altitude.", DataWarning, stacklevel=5
+            )
         return replace(View.limb(altitude, beam or 0), beam_assumed=beam is None)
     return None if angle is None else View.slant(angle)
 
@@ -167,11 +175,11 @@ def _error(
     # Only a wrong unit makes an error a millionth of the signal, or far above that of a warm black body.
     signal = np.median(np.abs(radiance))
     too_large = np.median(error) > 30 * max(signal, planck(wavenumber, 300).max())
-    if options.limits and (too_large or (not raw.error_unit and np.median(error) < 1e-7 * signal)):
+    if options.limits and (too_large or np.median(error) < (1e-9 if raw.error_unit else 1e-7) * signal):
         unit = f"in {raw.error_unit}" if raw.error_unit else "with no unit of their own"
         notes.append(
             f"its errors, {unit}, come to {np.median(error) / signal:.1g} times the radiance, which is "
-            "implausible. State their unit."
+            f"implausible. {'Check' if raw.error_unit else 'State'} their unit."
         )
     return error, assumed
 

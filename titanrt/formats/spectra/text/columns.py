@@ -25,8 +25,10 @@ _NAMES = {
     "error": "error errors err sigma \u03c3 noise nesr nedt netd uncertainty unc std stdev stddev sd 1sigma",
     "scatter": "scatter",
     "view": "view geometry",
-    "emission_angle": "emissionangle emission angle emiss emissang emiangle viewingangle viewangle",
-    "tangent_altitude": "tangentaltitude tangentheight tangentalt tangent limbaltitude",
+    "emission_angle": "emissionangle emission angle emiss emissang emiangle viewingangle viewangle "
+    "meanemissionangle averageemissionangle",
+    "tangent_altitude": "tangentaltitude tangentheight tangentalt tangent limbaltitude "
+    "meantangentaltitude averagetangentaltitude",
     "field_of_view": "fieldofview fov beam beamwidth beamfwhm",
     "range_to_target": "rangetotarget distance",
     "resolution": "resolution fwhm spectralresolution resolutionfwhm",

@@ -22,7 +22,7 @@ def read_spe(path: Path) -> list[RawSpectrum]:
     fields = records.take(", ".join(_PLACE), len(_PLACE))
     latitude, longitude, altitude, angle, _ = map(records.number, fields, (f"the {name}" for name in _PLACE))
     try:
-        view = stated_view(angle, altitude)
+        view = stated_view(path, angle, altitude)
     except InputError as error:
         raise InputError(str(error), path, records.line) from None
     rows, lines = records.take_rows(points, 4, "wavenumber, radiance, noise and scatter", gaps=True)

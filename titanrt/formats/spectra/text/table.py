@@ -70,7 +70,7 @@ def read_spectrum_table(path: Path, spectral_units: str | None) -> list[RawSpect
         }
         resolution = facts.get("resolution")
         try:
-            view, details = _view(facts), _details(facts, path)
+            view, details = _view(facts, path), _details(facts, path)
             width = None if resolution is None else parse_number(resolution.value, "", None)
         except ValueError as problem:
             raise InputError(str(problem).removeprefix(": ").removeprefix(f"{path}: "), path, line) from None
@@ -187,7 +187,7 @@ def _rows_of_each_view(table: Columns, layout: Layout) -> list[list[int]]:
     return list(views.values())
 
 
-def _view(facts: dict[str, Statement]) -> View | None:
+def _view(facts: dict[str, Statement], path: Path) -> View | None:
     def number(field: str) -> float:
         return parse_number(field, "", None, "a number for the view")
 
@@ -200,7 +200,7 @@ def _view(facts: dict[str, Statement]) -> View | None:
             rays.append(Ray(place, None, weight) if match[2] == "deg" else Ray(None, place, weight))
         return weighted_view(rays, as_given="total_weight" in facts)
     roles = ("emission_angle", "tangent_altitude", "field_of_view")
-    return stated_view(*(_number(role, facts[role]) if role in facts else None for role in roles))
+    return stated_view(path, *(_number(role, facts[role]) if role in facts else None for role in roles))
 
 
 def _details(facts: dict[str, Statement], path: Path) -> dict[str, Any]:
