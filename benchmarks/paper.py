@@ -1,4 +1,4 @@
-"""Print the figures of docs/validation.md.
+"""Print the numbers of docs/validation.md, and draw its figure.
 
     python benchmarks/paper.py FOLDER
 
@@ -11,11 +11,13 @@ from __future__ import annotations
 import sys
 from pathlib import Path
 
+import matplotlib.pyplot as plt
 import numpy as np
 
 import ciagen
 import titanrt
 from ciagen.spectra.gridding import cell_matrix
+from titanrt.plots import style
 
 TEMPERATURES = [70, 80, 90, 100, 120, 150, 200, 300, 400]
 WAVENUMBER = np.arange(801.0)
@@ -31,6 +33,17 @@ def published_cells(folder: Path) -> np.ndarray:
     return ciagen.read_table(file).absorption(WAVENUMBER, TEMPERATURES) @ CELLS.T
 
 
+def draw(percent: np.ndarray) -> None:
+    figure, ax = plt.subplots(figsize=(8, 3.6), layout="constrained")
+    colours = plt.colormaps["viridis"](np.linspace(0, 0.9, len(TEMPERATURES)))
+    ax.axhspan(-3, 3, color="#eeeeee", label="± 3 %")
+    for kelvin, cells, colour in zip(TEMPERATURES, percent, colours, strict=True):
+        ax.plot(CELLS @ WAVENUMBER, cells, color=colour, label=f"{kelvin} K")
+    ax.set(xlabel=style.WAVENUMBER, ylabel="Ours over the paper's table (%)", xlim=(0, 780))
+    ax.legend(ncols=4, frameon=False, loc="upper left")
+    figure.savefig(Path(__file__).parents[1] / "docs" / "figures" / "paper-table.png", dpi=90)
+
+
 def against_the_table(ours: ciagen.CiaTable, published: np.ndarray) -> None:
     ratio = {
         name: ours.absorption(WAVENUMBER, TEMPERATURES, name) @ CELLS.T / published
@@ -41,6 +54,7 @@ def against_the_table(ours: ciagen.CiaTable, published: np.ndarray) -> None:
             f"{kelvin:3} K: to 500 cm-1 {np.sqrt(np.mean(cells[:25] ** 2)):.1%} rms, worst "
             f"{np.abs(cells[:25]).max():.1%}; beyond, worst {np.abs(cells[25:]).max():.0%}"
         )
+    draw(100 * (ratio["semi-empirical"] - 1))
     readings = {
         "0.35 schofield + 0.65 frommhold": ratio["semi-empirical"],
         "0.35 schofield + 0.65 egelstaff": 0.35 * ratio["schofield"] + 0.65 * ratio["egelstaff"],
