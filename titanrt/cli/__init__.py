@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from ciagen.common.runtime import provenance
 from ciagen.common.runtime.console import VersionOption, examples, make_app, run_cli
 from ciagen.common.runtime.list_options import command_with_lists
-from titanrt.cli.commands import cirs, data, demo, fitting, parameters, spectrum
+from titanrt.cli.commands import cirs, data, demo, fitting, model
 
 app = make_app(
     "Model Titan's far-infrared spectrum, and fit measured spectra.",
@@ -23,13 +23,13 @@ def _root(version: VersionOption = False) -> None:
     pass
 
 
-app.command(cls=command_with_lists("--angles", "--limb"), epilog=examples(*spectrum.EXAMPLES))(
-    spectrum.spectrum
+app.command(cls=command_with_lists("--angles", "--limb"), epilog=examples(*model.SPECTRUM_EXAMPLES))(
+    model.spectrum
 )
 app.command(epilog=examples(*fitting.FIT_EXAMPLES))(fitting.fit)
 app.command(epilog=examples(*fitting.RETRIEVE_EXAMPLES))(fitting.retrieve)
 app.command(epilog=examples(*demo.EXAMPLES))(demo.demo)
-app.command(epilog=examples(*parameters.EXAMPLES))(parameters.parameters)
+app.command(epilog=examples(*model.PARAMETERS_EXAMPLES))(model.parameters)
 app.add_typer(cirs.app, name="cirs")
 app.add_typer(data.app, name="data")
 
