@@ -22,6 +22,7 @@ LOSCHMIDT = constants.atm / (constants.k * constants.zero_Celsius) * 1e-6  # cm-
 AMAGAT_SQUARED = LOSCHMIDT**2  # turns cm5 molecule-2 into cm-1 amagat-2
 EXTRAPOLATION_LIMIT = 1.25  # a table serves from T_min / limit to T_max * limit
 ONLY_COMPONENT = "total"
+QUANTUM = "quantum"  # the component that a run has only if asked
 
 _STEEPEST_POWER = 8.0  # keeps noise in a far wing from growing without bound when extrapolated
 _MIXED_CASE = {name.upper(): name for name in ("He", "Ne", "Ar", "Kr", "Xe", "Air", "HCl", "Cl2")}
@@ -205,6 +206,11 @@ class CiaTable:
     def component_name(self, component: str | None) -> str:
         """The component meant, the default for None, checked against those that the table has."""
         name = self.default_component if component is None else component
+        if name == QUANTUM and name not in self.components and "schofield" in self.components:
+            raise InputError(
+                f"{self.label} has no quantum component. Add it, with no new trajectories: "
+                "ciagen quantum TABLE.nc --out NEW.nc"
+            )
         if name not in self.components:
             raise InputError(unknown_name(f"{self.pair} component", name, self.components))
         return name

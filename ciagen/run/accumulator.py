@@ -2,10 +2,15 @@
 
 from __future__ import annotations
 
+import hashlib
+import io
 import json
 import zipfile
+import zlib
 from collections import Counter
 from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from tokenize import TokenError
 from typing import Any
 
 import numpy as np
@@ -17,9 +22,18 @@ from ciagen.estimators.base import BOUND, Tally
 from ciagen.estimators.settings import Settings
 from ciagen.surfaces.surface import Surface
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # 1 had no checksum
 # Batches are dealt into this many independent groups, whose scatter gives the errors to about 9 %.
 GROUPS = 64
+# What zipfile and numpy raise, by where the damage is. RuntimeError is for a flag that now says "encrypted".
+_DAMAGE = ValueError, KeyError, EOFError, TypeError, RuntimeError, zipfile.BadZipFile, zlib.error, TokenError
+
+
+def _checksum(header: str, *arrays: Array) -> str:
+    digest = hashlib.sha256(header.encode())
+    for array in arrays:
+        digest.update(np.ascontiguousarray(array, "<f8").data)
+    return digest.hexdigest()
 
 
 @dataclass
@@ -70,18 +84,30 @@ class Accumulator:
             "format_version": FORMAT_VERSION,
             **{name: getattr(self, name) for name in ("identity", "batches", "counts", "goal", "next_check")},
         }
+        text, groups = json.dumps(header), self.groups[: self.batches]
         with atomic_path(path) as partial, partial.open("wb") as stream:
-            np.savez(stream, header=json.dumps(header), groups=self.groups[: self.batches], bound=self.bound)
+            np.savez(
+                stream,
+                header=text,
+                groups=groups,
+                bound=self.bound,
+                sha256=_checksum(text, groups, self.bound),
+            )
 
     def restore(self, path: PathLike) -> None:
         """Take over a checkpoint, which must come from the same surface and settings."""
         remedy = "Choose another output, or delete the checkpoint to start again."
         try:
-            with np.load(path) as stored:
-                header, groups, bound = json.loads(str(stored["header"])), stored["groups"], stored["bound"]
-        except (ValueError, KeyError, EOFError, TypeError, zipfile.BadZipFile):
+            with io.BytesIO(Path(path).read_bytes()) as stream, np.load(stream) as stored:
+                header = json.loads(text := str(stored["header"]))
+                later = header["format_version"] > FORMAT_VERSION
+                if not later:
+                    groups, bound = stored["groups"], stored["bound"]
+                    if header["format_version"] > 1 and stored["sha256"] != _checksum(text, groups, bound):
+                        raise ValueError
+        except _DAMAGE:
             raise InputError(f"is damaged, or is not a checkpoint. {remedy}", path) from None
-        if header["format_version"] > FORMAT_VERSION:
+        if later:
             raise InputError("was written by a later release. Upgrade titanrt to resume it.", path)
         differences = [
             f"{name.replace('_', ' ')} {header['identity'].get(name)} there, {value} here"

@@ -19,10 +19,11 @@ import xarray as xr
 from threadpoolctl import threadpool_limits
 
 from ciagen.common.errors import DataWarning, InputError, unknown_name
-from ciagen.common.files import PathLike, check_writable, version
+from ciagen.common.files import PathLike, locked, version
 from ciagen.common.runtime.cluster import Pool, worker_pool
 from ciagen.common.runtime.console import ProgressBar
 from ciagen.common.runtime.console import progress as progress_bar
+from ciagen.common.units import in_units
 from ciagen.estimators.base import Estimator, Tally
 from ciagen.estimators.paper.correlation import CorrelationEstimator
 from ciagen.estimators.paper.flux import FluxEstimator
@@ -32,9 +33,10 @@ from ciagen.estimators.windowed import WindowedEstimator
 from ciagen.formats.cia.files import KIND
 from ciagen.formats.netcdf import write_dataset
 from ciagen.run.accumulator import Accumulator
-from ciagen.run.tabulate import components_for, tabulate, worst_cell_error
+from ciagen.run.quantum import add_quantum, warn_if_far_off
+from ciagen.run.tabulate import components_for, default_correction, tabulate, worst_cell_error
 from ciagen.surfaces.surface import Surface, load_surface
-from ciagen.table import canonical_pair
+from ciagen.table import QUANTUM, canonical_pair
 
 ESTIMATORS: dict[str, type[Estimator]] = {
     "windowed": WindowedEstimator,
@@ -148,8 +150,8 @@ def _goal(
     trajectories: int | None,
     correction: str | None,
 ) -> _Goal:
-    components = components_for(surface)
-    if correction is not None and correction not in components:
+    components, correction = (*components_for(surface), QUANTUM), correction or default_correction(surface)
+    if correction not in components:
         raise InputError(unknown_name(f"correction for {surface.pair.name}", correction, components))
     if precision is not None and not _FINEST_PRECISION <= precision < 1:
         raise InputError(
@@ -159,10 +161,10 @@ def _goal(
     if trajectories is None:
         if settings.estimator == "correlation":
             raise InputError("the correlation estimator's wing does not converge. Set --trajectories.")
-        return _Goal(precision or DEFAULT_PRECISION, correction or components[-1], math.inf)
+        return _Goal(precision or DEFAULT_PRECISION, correction, math.inf)
     if trajectories < 2 * settings.batch_size:
         raise InputError(f"errors need two batches. Ask for {2 * settings.batch_size} trajectories or more.")
-    return _Goal(precision, correction or components[-1], math.ceil(trajectories / settings.batch_size))
+    return _Goal(precision, correction, math.ceil(trajectories / settings.batch_size))
 
 
 def _command(pair: str, settings: Settings, goal: _Goal, smooth: bool) -> str:
@@ -179,6 +181,24 @@ def _command(pair: str, settings: Settings, goal: _Goal, smooth: bool) -> str:
     for name, value in options.items():
         words += [] if value is None else [f"--{name.replace('_', '-')}", str(value)]
     return shlex.join([*words, "--smooth" if smooth else "--no-smooth", "--out", "table.nc"])
+
+
+def _attributes(
+    surface: Surface, settings: Settings, sums: Accumulator, correction: str, command: str
+) -> dict[str, Any]:
+    motion = settings.motion(surface)
+    return {
+        "pair": canonical_pair(surface.pair.name),
+        "default_component": correction,
+        "command": command,
+        "seed": settings.seed,
+        "version": version(),
+        "surface_fingerprint": surface.fingerprint,
+        "time_step_fs": 1e3 * motion.time_step,
+        "force_precision": "single" if motion.single_forces else "double",
+        "simulated_time_ps": sums.counts["samples"] * motion.sample_interval,
+        **{name: count for name, count in sorted(sums.counts.items()) if name != "samples"},
+    }
 
 
 def compute_table(
@@ -201,55 +221,105 @@ def compute_table(
     scheduler: str | None = None,
     progress: bool = True,
 ) -> xr.Dataset:
-    """Compute the CIA table of a built-in pair, a surface file or a surface, at temperatures in K.
+    """Compute a pair's CIA table from classical trajectories.
 
-    The run stops when ``correction`` has the relative standard error ``precision`` (0.02 by default) in every
-    20 cm-1 cell up to 500 cm-1, or after ``trajectories``. With ``out``, the table is written to that netCDF
-    file, and ``out`` + ".checkpoint" lets the same call resume the run or a finer precision extend it.
-    The time step is in fs, the window in ps, the outer radius in bohr and the largest wavenumber in cm-1.
+    Parameters
+    ----------
+    pair : str, path or Surface
+        A built-in pair, a surface file made by ``ciagen fit``, or a surface.
+    temperatures : iterable of float
+        In K. All share one set of trajectories, so ask for them together.
+    precision : float, optional
+        Stop when ``correction`` has this relative sampling error in every 20 cm-1 cell up to 500 cm-1.
+        The default is 0.02, unless ``trajectories`` is given.
+    trajectories : int, optional
+        Stop after this many, or sooner if a precision is given and reached.
+    correction : str, optional
+        The table's default component: "classical", "schofield", "frommhold", "egelstaff", "quantum", or for
+        CH4-N2 "semi-empirical". All are stored but "quantum", which is computed only if it is the one. By
+        default "semi-empirical" for CH4-N2, "quantum" for CH4-CH4, and "egelstaff" for other pairs.
+    smooth : bool, default True
+        Whether to smooth in wavenumber with local quadratic fits.
+    seed : int, default 0
+        The same seed gives the same table on any number of workers.
+    estimator : str, default "windowed"
+        Or the paper's "stitched", "correlation" or "flux".
+    time_step : float, optional
+        The longest step, in fs. By default it is chosen for the pair and the highest temperature.
+    window : float, default 66.7
+        In ps. The resolution is 33.4 cm-1 divided by it.
+    outer_radius : float, default 32
+        The distance at which a trajectory ends, in bohr.
+    max_wavenumber : float, default 800
+        In cm-1. The table runs from 0 to this in steps of 1 cm-1.
+    batch_size : int, default 2048
+        Trajectories in one task.
+    out : str or path, optional
+        A netCDF file to write. With ``out`` + ".checkpoint" beside it, the same call resumes the run and a
+        finer precision extends it. A second run with the same file is refused while this one lasts.
+    workers : int, optional
+        Threads on this machine. By default, one for each core.
+    scheduler : str, optional
+        The address of a Dask scheduler to run the trajectories on.
+    progress : bool, default True
+        Whether to show a progress bar.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``absorption`` and ``standard_error`` in cm5 molecule-2 on (component, temperature, wavenumber), the
+        classical moments, and in ``m0_ratio`` and ``m1_ratio`` each component's integrals over the sum rules.
+
+    Warns
+    -----
+    DataWarning
+        If trajectories were in trouble, or the spectrum misses its moments or is far from the sum rules.
+
+    Examples
+    --------
+    >>> import ciagen
+    >>> table = ciagen.compute_table("N2-N2", [80, 300], correction="quantum")  # doctest: +SKIP
     """
     surface = pair if isinstance(pair, Surface) else load_surface(pair)
     settings = Settings(
-        tuple(temperatures), seed, estimator, window, outer_radius, max_wavenumber, time_step, batch_size
+        tuple(in_units(temperatures, "K", "temperatures")),
+        seed,
+        estimator,
+        in_units(window, "ps", "window"),
+        in_units(outer_radius, "bohr", "outer_radius"),
+        in_units(max_wavenumber, "cm-1", "max_wavenumber"),
+        in_units(time_step, "fs", "time_step"),
+        batch_size,
     ).resolved_for(surface)
-    goal = _goal(surface, settings, precision, trajectories, correction)
+    goal = _goal(surface, settings, in_units(precision, "1", "precision"), trajectories, correction)
+    if out is not None and Path(out).suffix.lower() != ".nc":
+        raise InputError("a run writes netCDF. End the name with .nc; `ciagen export` converts it.", out)
     sums = Accumulator.empty(surface, settings)
     checkpoint = None if out is None else Path(f"{out}.checkpoint")
-    if out is not None and checkpoint is not None:
-        if Path(out).suffix.lower() != ".nc":
-            raise InputError("a run writes netCDF. End the name with .nc; `ciagen export` converts it.", out)
-        check_writable(out)
-        if checkpoint.exists():
-            sums.restore(checkpoint)
 
-    with threadpool_limits(1):
+    with locked(out), threadpool_limits(1):
+        if checkpoint is not None and checkpoint.exists():
+            sums.restore(checkpoint)
         with (
             worker_pool(workers, scheduler, threads=True) as pool,
             closing(_tallies(pool, surface, settings, sums.batches, goal.most_batches)) as tallies,
         ):
             _accumulate(sums, tallies, settings, goal, checkpoint, progress)
         table = tabulate(sums, surface, settings, smooth, workers)
+        named = surface.pair.name if isinstance(pair, Surface) else Path(pair).name
+        table.attrs = _attributes(
+            surface, settings, sums, goal.correction, _command(named, settings, goal, smooth)
+        )
+        if goal.correction == QUANTUM:
+            table = add_quantum(table, surface, workers=workers, progress=progress)
+        if out is not None:
+            write_dataset(table, out, KIND)
 
     for trouble, consequence in _TROUBLES.items():
         if sums.counts[trouble]:
             count = f"{sums.counts[trouble]} of {sums.counts['trajectories']} trajectories"
             warnings.warn(f"{count} {consequence} if that is too many.", DataWarning, stacklevel=2)
-    motion = settings.motion(surface)
-    attributes: dict[str, Any] = {
-        "pair": canonical_pair(surface.pair.name),
-        "default_component": goal.correction,
-        "command": _command(
-            surface.pair.name if isinstance(pair, Surface) else Path(pair).name, settings, goal, smooth
-        ),
-        "seed": seed,
-        "version": version(),
-        "surface_fingerprint": surface.fingerprint,
-        "time_step_fs": 1e3 * motion.time_step,
-        "force_precision": "single" if motion.single_forces else "double",
-        "simulated_time_ps": sums.counts["samples"] * motion.sample_interval,
-        **{name: count for name, count in sorted(sums.counts.items()) if name != "samples"},
-    }
-    table.attrs = attributes
-    if out is not None:
-        write_dataset(table, out, KIND)
+    # The flux estimator leaves out the bound pairs by design.
+    if estimator != "flux":
+        warn_if_far_off(table, goal.correction)
     return table

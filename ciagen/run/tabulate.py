@@ -14,11 +14,12 @@ from ciagen.common.errors import DataWarning
 from ciagen.common.runtime.cluster import worker_pool
 from ciagen.estimators.settings import Settings
 from ciagen.run.accumulator import Accumulator
+from ciagen.run.quantum import with_sum_rules
 from ciagen.spectra import gridding
 from ciagen.spectra.corrections import CORRECTIONS, SEMI_EMPIRICAL, TIME_SHIFTS, absorption, trapezoid_weights
 from ciagen.spectra.moments import MOMENT_PREFACTOR, phase_space_moments
 from ciagen.surfaces.surface import Surface
-from ciagen.table import canonical_pair
+from ciagen.table import QUANTUM, canonical_pair
 
 PRECISION_UP_TO = 500.0
 _MOMENT_TOLERANCE = 0.01
@@ -34,8 +35,13 @@ _SLOPE_SPAN = 60.0
 
 
 def components_for(surface: Surface) -> tuple[str, ...]:
-    """The corrections of a pair's table. The last is its default."""
+    """The corrections that every table of the pair has."""
     return (*CORRECTIONS, "semi-empirical") if canonical_pair(surface.pair.name) == "CH4-N2" else CORRECTIONS
+
+
+def default_correction(surface: Surface) -> str:
+    """Two fast rotors make the norm of Egelstaff's correction far too large, so CH4-CH4 does without it."""
+    return QUANTUM if surface.pair.name == "CH4-CH4" else components_for(surface)[-1]
 
 
 def worst_cell_error(sums: Accumulator, settings: Settings, correction: str) -> float:
@@ -43,7 +49,8 @@ def worst_cell_error(sums: Accumulator, settings: Settings, correction: str) -> 
     grid, upper = settings.wavenumber, min(PRECISION_UP_TO, settings.max_wavenumber)
     at = np.arange(np.searchsorted(grid, upper) + 1)
     cells = gridding.cell_matrix(grid[at], upper)
-    worst = 0.0
+    # The quantum correction is Schofield's times a smooth factor that has no noise.
+    worst, correction = 0.0, "schofield" if correction == QUANTUM else correction
     for index, temperature in enumerate(settings.temperatures):
         means = absorption(grid, sums.estimates(index), temperature, correction, at) @ cells.T
         worst = max(worst, float(np.max(sums.standard_error(means) / np.abs(means[0]))))
@@ -175,4 +182,4 @@ def tabulate(
             DataWarning,
             stacklevel=2,
         )
-    return table.merge(moments)
+    return with_sum_rules(table.merge(moments), surface)

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from ciagen.common.errors import InputError
-from ciagen.common.files import check_writable
+from ciagen.common.files import locked
 from ciagen.common.runtime.console import progress
 
 
@@ -23,16 +23,15 @@ def hydrogen(
     from ciagen.cli.tables.run import parse_temperatures
     from ciagen.formats.netcdf import write_dataset
     from ciagen.recipes.surfaces import hydrogen_surface
-    from ciagen.spectra.hydrogen.spectrum import hydrogen_table, profile_temperatures
+    from ciagen.spectra.hydrogen import hydrogen_table, profile_temperatures
 
     if out.suffix.lower() != ".nc":
         raise InputError("must end in .nc. `ciagen export` then turns it into other formats.", out)
     wanted = parse_temperatures(temperatures or ["50:400:10"])
     steps = 2 * len(profile_temperatures(wanted))
-    check_writable(out)
-    surface = hydrogen_surface()
-    with progress("H2-N2 profiles", steps) as bar:
-        table = hydrogen_table(surface, wanted, bar.advance)
     command = "ciagen hydrogen" + "".join(f" --temperatures {word}" for word in temperatures or ())
-    write_dataset(table.assign_attrs(surface.provenance, command=command, seed="none"), out, "cia_table")
+    with locked(out), progress("H2-N2 profiles", steps) as bar:
+        surface = hydrogen_surface()
+        table = hydrogen_table(surface, wanted, bar.advance)
+        write_dataset(table.assign_attrs(surface.provenance, command=command, seed="none"), out, "cia_table")
     typer.echo(f"Wrote {out}.")

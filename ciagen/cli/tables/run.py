@@ -9,11 +9,13 @@ from typing import Annotated, Any
 import typer
 from typer import Argument, Option
 
+from ciagen.cli.tables.quantum import sum_rule_report
 from ciagen.common.errors import InputError
 from ciagen.common.runtime.console import report
 
 EXAMPLES = (
     "ciagen run CH4-N2 --temperatures 80 300 --precision 0.02 --out table.nc",
+    "ciagen run N2-N2 --temperatures 70:120:10 --correction quantum --out table.nc",
     "ciagen run CH4-N2 --temperatures 70:400:10 --precision 0.01 --scheduler tcp://HOST:8786 --out table.nc",
 )
 _LONGEST_RANGE = 10_000
@@ -58,7 +60,8 @@ def run(
         str | None,
         Option(
             help="The one that the precision refers to and that is exported by default. "
-            "[default: semi-empirical for CH4-N2, else egelstaff]"
+            "quantum is computed only if it is named here. "
+            "[default: semi-empirical for CH4-N2, quantum for CH4-CH4, else egelstaff]"
         ),
     ] = None,
     smooth: Annotated[bool, Option(help="Smooth in wavenumber with local quadratic fits.")] = True,
@@ -101,5 +104,5 @@ def run(
         f"({table.attrs['energy_drifted']} lost energy conservation, "
         f"{table.attrs['left_range']} left the range).\n"
         f"Largest cell error ({default}) {float(error):.2%}. M0 and M2 are within {m0:.2%} and {m2:.2%} "
-        "of their phase-space values."
+        f"of their phase-space values.\n{sum_rule_report(table)}"
     )

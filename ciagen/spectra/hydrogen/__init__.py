@@ -1,1 +1,0 @@
-"""H2-N2 absorption, with quantum rotation and quantum translation."""
