@@ -13,6 +13,7 @@ from scipy import constants
 
 from ciagen.common.arrays import Array
 from ciagen.common.errors import DataWarning, InputError, unknown_name
+from ciagen.common.numerics.splines import monotone_cubic
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -327,14 +328,12 @@ def _interpolate(band: Band, component: str, wavenumber: Array, temperature: Arr
 
 
 def _across_temperature(tabulated: Array, values: Array, wanted: Array) -> Array:
-    from scipy.interpolate import PchipInterpolator
-
     if tabulated.size == 1:
         return np.repeat(values, wanted.size, axis=0)
     inside = np.clip(wanted, tabulated[0], tabulated[-1])
     if not (values > 0).all():
         scale = values.max() or 1.0
-        return scale * np.maximum(PchipInterpolator(tabulated, values / scale)(inside), 0)
-    curve = PchipInterpolator(tabulated, np.log(values))
-    power = np.clip(curve(inside, 1), -_STEEPEST_POWER, _STEEPEST_POWER)
+        return scale * np.maximum(monotone_cubic(tabulated, values / scale)(inside), 0)
+    curve = monotone_cubic(tabulated, np.log(values))
+    power = np.clip(curve.slope(inside), -_STEEPEST_POWER, _STEEPEST_POWER)
     return np.exp(curve(inside) + power * (wanted - inside)[:, None])

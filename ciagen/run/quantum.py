@@ -23,8 +23,7 @@ from ciagen.table import QUANTUM
 
 RULES = ("m0", "m1")
 _FAR_OFF = 0.15
-# Enough for the ratio of quantum to classical, in which the errors of the quadrature cancel.
-_RATIO_ORIENTATIONS = 256
+_FINE_ORIENTATIONS = 2048
 _NEEDED = ("absorption", "standard_error", "cell_relative_error", "m0_phase_space", "m2_phase_space")
 
 
@@ -101,7 +100,7 @@ def add_quantum(
         spread.astype(np.float32),
         {"units": "1", "long_name": "relative difference between the two reference potentials"},
     )
-    return with_sum_rules(table, surface)
+    return with_sum_rules(table, surface, _FINE_ORIENTATIONS)
 
 
 def _surface_of(table: xr.Dataset, given: PathLike | Surface | None) -> Surface:
@@ -125,15 +124,14 @@ def _surface_of(table: xr.Dataset, given: PathLike | Surface | None) -> Surface:
     return surface
 
 
-def with_sum_rules(table: xr.Dataset, surface: Surface) -> xr.Dataset:
-    """The table with the quantum M0 and M1 of its surface, and each component's integrals over those."""
-    temperatures, exact = table["temperature"].values, {}
-    if "m0_quantum" in table:
-        exact = {rule: table[f"{rule}_quantum"].values for rule in RULES}
-    else:
-        rules = sum_rules(surface, temperatures, _RATIO_ORIENTATIONS)
-        for rule, classical in _classical(table).items():
-            exact[rule] = classical * (rules[rule] / rules[f"{rule}_classical"]).values
+def with_sum_rules(table: xr.Dataset, surface: Surface, orientations: int = 256) -> xr.Dataset:
+    """The table with the quantum M0 and M1 of its surface, and each component's integrals over those.
+
+    Only the ratio of quantum to classical is computed here, and the default ``orientations`` give it to 1 %.
+    """
+    temperatures = table["temperature"].values
+    rules = sum_rules(surface, temperatures, orientations if surface.pair.freedoms > 3 else 1)
+    exact = {r: each * (rules[r] / rules[f"{r}_classical"]).values for r, each in _classical(table).items()}
     integrals = sum_rule_integrals(table["wavenumber"].values, table["absorption"].values, temperatures)
     table = table.copy()
     for rule, units, integral in zip(RULES, ("cm-1 amagat-2", "cm-2 amagat-2"), integrals, strict=True):

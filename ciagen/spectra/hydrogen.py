@@ -29,6 +29,7 @@ STEP = 0.5  # cm-1
 RESOLUTION = 3.0  # cm-1, full width at half maximum, of the line centres and their dimer structure
 _WING_SMOOTHING = 5.0  # cm-1, a standard deviation; the sphere's levels are wider apart at high energy
 _CENTRE = 45.0  # cm-1, the shift at which one smoothing gives way to the other
+_LEAST_GAIN = 0.01  # keeps a profile positive where interference all but cancels it
 _REACH, _SPHERE = 34.0, 80.0  # bohr; an R^-4 dipole has 0.1 % of its intensity where it is faded
 
 
@@ -48,18 +49,20 @@ class TiltedSurface:
         self._dipole = surface.dipole(geometries).reshape(-1, *grid.shape, 3)
         self._hydrogen_weights = grid.weights / grid.tilt_weights[:, None, None]
         self._harmonics = np.array([grid.harmonic(component) for component in COMPONENTS])
-        self.dipoles = np.einsum("rnhtx,cnhtx->cr", self._dipole * grid.weights[..., None], self._harmonics)
+        self._dipoles = np.einsum("rnhtx,cnhtx->cr", self._dipole * grid.weights[..., None], self._harmonics)
 
     def at(self, tilt: int, temperature: float, hydrogen: rotation.Rotor) -> tuple[Array, Array]:
-        """The potential in cm-1, and the projections on COMPONENTS of the dipole as it is at this tilt.
+        """The potential in cm-1, and radial functions of shape (2, COMPONENTS, radii).
 
-        The correlation of the dipole at the start with the dipole later is that of these with ``dipoles``.
+        The first are the projections of the dipole as it is at this tilt, and the second the components
+        themselves. The correlation of the one at the start with the other later is that of the dipole.
         """
         softness, weights = hydrogen.susceptibility(temperature), self._hydrogen_weights[tilt]
-        exponent = -softness * self._energy[:, tilt]
-        total = logsumexp(exponent, (1, 2), weights)
-        aligned = self._dipole[:, tilt] * (weights * np.exp(exponent - total[:, None, None]))[..., None]
-        return -total / softness, np.tensordot(self._harmonics[:, tilt], aligned, ((1, 2, 3), (1, 2, 3)))
+        exponent, dipole = -softness * self._energy[:, tilt], self._dipole[:, tilt]
+        total, square = logsumexp(exponent, (1, 2), weights), weights * np.sum(dipole**2, axis=-1)
+        aligned = np.exp(logsumexp(exponent, (1, 2), square) - total) / square.sum(axis=(1, 2))
+        starting = np.tensordot(self._harmonics[:, tilt], dipole * weights[..., None], ((1, 2, 3), (1, 2, 3)))
+        return -total / softness, np.array([starting, self._dipoles]) * np.sqrt(aligned)
 
 
 def profile_temperatures(temperatures: Sequence[float]) -> Array:
@@ -73,24 +76,30 @@ def profile_temperatures(temperatures: Sequence[float]) -> Array:
 
 
 def _profiles(tilted: TiltedSurface, hydrogen: rotation.Rotor, mass: float, temperature: float) -> Array:
-    """Symmetric profiles of shape (RANKS, shifts), averaged over the tilts."""
-    shifts, radii = round((HIGHEST_WAVENUMBER + 6 * _WING_SMOOTHING) / STEP), tilted.radii
-    total, top = np.zeros((len(RANKS), shifts)), max(component.orbital for component in COMPONENTS)
+    """Profiles of shape (RANKS, shifts), averaged over the tilts."""
+    shifts, radii = STEP * np.arange(round((HIGHEST_WAVENUMBER + 6 * _WING_SMOOTHING) / STEP)), tilted.radii
+    sums, top = np.zeros((2, len(RANKS), len(shifts))), max(component.orbital for component in COMPONENTS)
     for tilt, weight in enumerate(tilted.tilt_weights):
-        potential, starting = tilted.at(tilt, temperature, hydrogen)
+        potential, functions = tilted.at(tilt, temperature, hydrogen)
         density = np.exp(-np.maximum(potential, 0) / (BOLTZMANN * temperature + 500))
-        basis, rows = translation.radial_basis(radii, np.vstack([starting, tilted.dipoles]), density, _REACH)
+        basis, rows = translation.radial_basis(radii, np.vstack(tuple(functions)), density, _REACH)
         collision = translation.Collision(
-            CubicSpline(radii, potential), basis, _REACH, mass, temperature, top, STEP, shifts
+            CubicSpline(radii, potential), basis, _REACH, mass, temperature, top, STEP, len(shifts)
         )
         products = translation.quantum_profiles(collision, _SPHERE)
         for component, start, later in zip(COMPONENTS, *np.split(rows, 2), strict=True):
-            total[RANKS.index(component[:2])] += weight * products[component.orbital] @ start @ later
+            sums[:, RANKS.index(component[:2])] += (
+                weight * np.array([start, later]) @ (products[component.orbital] @ later).T
+            )
     centre, wing = (
-        gaussian_filter1d(total, width / STEP, mode="mirror")
+        gaussian_filter1d(sums, width / STEP, mode="mirror")
         for width in (RESOLUTION / math.sqrt(8 * math.log(2)), _WING_SMOOTHING)
     )
-    return wing + (centre - wing) * np.exp(-((STEP * np.arange(shifts) / _CENTRE) ** 4))
+    whole, unaligned = wing + (centre - wing) * np.exp(-((shifts / _CENTRE) ** 4))
+    # N2's alignment makes its ranks interfere. What that adds to a line of H2, or takes, they share.
+    same_line = np.equal.outer(*[[first for first, _ in RANKS]] * 2)
+    gain = np.maximum(same_line @ whole / (same_line @ unaligned), _LEAST_GAIN)
+    return unaligned * gain * np.exp(shifts / (2 * BOLTZMANN * temperature))
 
 
 def _spectral_function(
@@ -115,20 +124,12 @@ def hydrogen_table(
         for node in nodes:
             profiles.append(_profiles(tilted, hydrogen, surface.pair.reduced_mass, node))
             on_profile()
-        # Alignment can make a weak group's profile negative, so only the sum goes by its logarithm.
-        sizes = np.abs(profiles).sum(axis=1, keepdims=True)
-        upward = STEP * np.arange(sizes.shape[-1]) / (2 * BOLTZMANN)
-        logarithms = translation.across_temperature(
-            nodes, np.log(sizes) + upward / nodes[:, None, None], ordered
-        )
-        shares = translation.across_temperature(nodes, profiles / sizes, ordered)
+        shapes = np.exp(translation.across_temperature(nodes, np.log(profiles), ordered))
         for (j, kelvin), (k, (first, second)) in itertools.product(enumerate(ordered), enumerate(RANKS)):
             lines = hydrogen.lines(first, kelvin).combined(
                 rotation.quantum_lines(surface.pair.second, second, kelvin)
             )
-            absorption[i, j] += _spectral_function(
-                lines, shares[j, k] * np.exp(logarithms[j, 0]), wavenumbers, kelvin
-            )
+            absorption[i, j] += _spectral_function(lines, shapes[j, k], wavenumbers, kelvin)
     absorption *= (
         -ABSORPTION_PREFACTOR * wavenumbers * np.expm1(-wavenumbers / (BOLTZMANN * ordered[:, None]))
     )

@@ -7,7 +7,8 @@ import signal
 import subprocess
 import sys
 import time
-from contextlib import ExitStack
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, suppress
 from dataclasses import replace
 
 import numpy as np
@@ -17,6 +18,8 @@ import xarray as xr
 import ciagen
 from ciagen import DataWarning, InputError, cli
 from ciagen.cli.tables.run import parse_temperatures
+from ciagen.common.files import locked
+from ciagen.estimators.settings import Settings
 from ciagen.run import calculation
 from ciagen.run.accumulator import Accumulator
 
@@ -115,8 +118,9 @@ def test_a_finished_run_is_extended_not_repeated(toy, tmp_path, monkeypatch):
     assert sorted(computed) == list(range(10, 20))
 
 
-def test_the_stored_sample_checkpoint_resumes(toy, toy_path, tmp_path):
-    shutil.copy(toy_path.with_name("simulated_run_v1.npz"), tmp_path / "table.nc.checkpoint")
+@pytest.mark.parametrize("version", [1, 2])
+def test_the_stored_sample_checkpoint_resumes(toy, toy_path, tmp_path, version):
+    shutil.copy(toy_path.with_name(f"simulated_run_v{version}.npz"), tmp_path / "table.nc.checkpoint")
     resumed = run(toy, trajectories=512, out=tmp_path / "table.nc")
     np.testing.assert_allclose(resumed["absorption"], run(toy, trajectories=512)["absorption"], rtol=1e-5)
 
@@ -135,6 +139,32 @@ def test_a_foreign_checkpoint_is_refused_and_kept(toy, tmp_path):
         run(toy, out=out)
 
 
+def test_a_damaged_checkpoint_is_refused_or_unharmed(toy, toy_path, tmp_path):
+    sample, path = toy_path.with_name("simulated_run_v2.npz"), tmp_path / "checkpoint"
+    settings = Settings((100, 200), **SMALL).resolved_for(toy)
+    whole, content = Accumulator.empty(toy, settings), sample.read_bytes()
+    whole.restore(sample)
+    for place in [*range(0, len(content), 499), *range(len(content) - 300, len(content), 3)]:
+        path.write_bytes(content[:place] + bytes([content[place] ^ 0x55]) + content[place + 1 :])
+        sums = Accumulator.empty(toy, settings)
+        with suppress(InputError):
+            sums.restore(path)
+            np.testing.assert_equal(vars(sums), vars(whole))
+    # Values that were changed inside a sound archive.
+    with np.load(sample) as stored, path.open("wb") as stream:
+        np.savez(stream, **{**stored, "groups": 2 * stored["groups"]})
+    with pytest.raises(InputError, match="damaged"):
+        sums.restore(path)
+
+
+def test_a_second_run_with_the_same_output_is_refused(toy, tmp_path):
+    out = tmp_path / "table.nc"
+    with locked(out), ThreadPoolExecutor(1) as other, pytest.raises(InputError, match="another run"):
+        other.submit(run, toy, trajectories=256, out=out).result()
+    assert not out.exists()
+
+
+@pytest.mark.slow
 def test_a_cluster_that_loses_a_worker_gives_the_same_table(toy_path, unbroken, tmp_path):
     pytest.importorskip("distributed")
     dask, card, out = [sys.executable, "-m", "dask"], tmp_path / "scheduler.json", tmp_path / "table.nc"

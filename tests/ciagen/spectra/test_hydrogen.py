@@ -2,6 +2,7 @@ import itertools
 
 import numpy as np
 import pytest
+from scipy.interpolate import CubicSpline
 
 from ciagen.cli.tables import hydrogen as command
 from ciagen.common.errors import InputError
@@ -10,9 +11,10 @@ from ciagen.formats.netcdf import read_dataset
 from ciagen.pair.molecules import find_pair
 from ciagen.pair.units import BOLTZMANN, DALTON, HBAR
 from ciagen.recipes.surfaces import hydrogen_surface
-from ciagen.spectra.hydrogen import rotation, translation
-from ciagen.spectra.hydrogen.angular import Component, OrientationGrid, clebsch_gordan, components
-from ciagen.spectra.hydrogen.spectrum import RANKS, ReducedSurface, hydrogen_table
+from ciagen.spectra.hydrogen import RANKS, TiltedSurface, hydrogen_table
+from ciagen.spectra.moments import sum_rule_integrals, sum_rules
+from ciagen.spectra.quantum import rotation, translation
+from ciagen.spectra.quantum.angular import Component, OrientationGrid, clebsch_gordan, components
 from ciagen.surfaces.long_range import long_range_terms
 from ciagen.surfaces.surface import Surface
 
@@ -25,6 +27,10 @@ def surface():
 @pytest.fixture(scope="module")
 def built_in():
     return read_dataset(data_path("cia", "H2-N2.nc"), "cia_table")
+
+
+def nitrogen(constant):
+    return rotation.Rotor(constant * np.arange(120) * np.arange(1.0, 121), (6, 3))
 
 
 def test_clebsch_gordan_coefficients_match_the_tables_and_are_complete():
@@ -53,7 +59,7 @@ def test_quadrupole_induction_has_its_textbook_coefficient():
 def test_lines_and_para_fraction():
     cold = rotation.PARA.lines(2, 40.0)
     assert cold.positions[cold.strengths.argmax()] == pytest.approx(354.37, abs=0.01)
-    for rotor, rank in itertools.product((rotation.PARA, rotation.ORTHO, rotation.nitrogen(2.0)), (0, 2)):
+    for rotor, rank in itertools.product((rotation.PARA, rotation.ORTHO, nitrogen(2.0)), (0, 2)):
         assert rotor.lines(rank, 300.0).strengths.sum() == pytest.approx(1, abs=1e-4)
     assert rotation.equilibrium_para_fraction(77.0) == pytest.approx(0.5, abs=0.01)
     assert rotation.equilibrium_para_fraction(400.0) == pytest.approx(0.25, abs=0.001)
@@ -67,12 +73,14 @@ def test_a_profile_obeys_the_first_two_sum_rules():
     def potential(r):
         return 45 * ((7.2 / r) ** 12 - 2 * (7.2 / r) ** 6)
 
-    radii = translation.radial_grid(outer=60.0)
-    group = {"only": [(rank, radii**-4.0)]}
-    profile = translation.translational_profiles(radii, potential(radii), group, mass, temperature, 1200)[
-        "only"
-    ]
-    shift = translation.STEP * np.arange(len(profile))
+    radii, shift = np.arange(3.8, 61, 0.02), 0.5 * np.arange(2400)
+    basis, rows = translation.radial_basis(radii, radii[None] ** -4.0, np.ones_like(radii), 40.0)
+    collision = translation.Collision(
+        CubicSpline(radii, potential(radii)), basis, 40.0, mass, temperature, rank, 0.5, 2400
+    )
+    profile = (
+        translation.quantum_profiles(collision, 60.0)[rank] @ rows[0] @ rows[0] * np.exp(shift / thermal / 2)
+    )
 
     r = np.linspace(4, 60, 20000)
     slope = np.gradient(potential(r), r)
@@ -90,26 +98,31 @@ def test_a_profile_obeys_the_first_two_sum_rules():
 
 def test_the_reduction_keeps_the_zeroth_moment_of_the_anisotropic_surface(surface):
     radii, thermal, grid = np.array([5.8, 6.5, 8.0]), BOLTZMANN * 80, OrientationGrid(12)
-    classical = rotation.nitrogen(0.2)
-    potential, dipoles = ReducedSurface(surface, radii).at(80.0, classical)
-    reduced = np.exp(-potential / thermal) * sum(b**2 for group in dipoles.values() for _, b in group)
+    tilted, reduced = TiltedSurface(surface, radii), 0
+    for tilt, weight in enumerate(tilted.tilt_weights):
+        potential, (start, later) = tilted.at(tilt, 80.0, nitrogen(0.2))
+        reduced += weight * np.exp(-potential / thermal) * np.sum(start * later, axis=0)
 
     at = grid.geometries(radii)
-    over_hydrogen = grid.weights / grid.tilt_weights[:, None, None]
-    boltzmann = np.sum(
-        np.exp(-surface.energy(at) / thermal).reshape(3, *grid.shape) * over_hydrogen, axis=(2, 3)
-    )
-    square = np.sum(
-        np.sum(surface.dipole(at) ** 2, axis=1).reshape(3, *grid.shape) * over_hydrogen, axis=(2, 3)
-    )
-    np.testing.assert_allclose(reduced, (boltzmann * square) @ grid.tilt_weights, rtol=0.01)
+    exact = np.exp(-surface.energy(at) / thermal) * np.sum(surface.dipole(at) ** 2, axis=1)
+    np.testing.assert_allclose(reduced, exact.reshape(3, -1) @ grid.weights.ravel(), rtol=0.01)
+
+
+def test_the_built_in_table_obeys_the_sum_rules_where_their_expansion_holds(surface, built_in):
+    """Colder than this, H2's rotational constant is too near kT."""
+    warm = built_in.sel(temperature=[200.0, 300, 400], component="equilibrium")
+    found = sum_rule_integrals(warm.wavenumber.values, warm.absorption.values, warm.temperature.values)
+    exact = sum_rules(surface, warm.temperature, 128)
+    np.testing.assert_allclose(found[0], exact["m0"], rtol=0.02)
+    np.testing.assert_allclose(found[1], exact["m1"], rtol=0.04)
 
 
 def test_susceptibility_has_its_classical_and_ground_state_limits():
-    assert rotation.nitrogen(2.0).susceptibility(300.0) * BOLTZMANN * 300 == pytest.approx(1, abs=0.02)
+    assert nitrogen(2.0).susceptibility(300.0) * BOLTZMANN * 300 == pytest.approx(1, abs=0.02)
     assert rotation.PARA.susceptibility(40.0) == pytest.approx(2 / 354.373, rel=0.001)
 
 
+@pytest.mark.slow
 def test_the_built_in_table_is_what_the_code_computes(surface, built_in):
     """90 K lies between the temperatures of the built-in profiles, so this checks their interpolation too."""
     direct = hydrogen_table(surface, [90.0]).absorption[:, 0, 5:1000]
