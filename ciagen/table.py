@@ -5,6 +5,7 @@ from __future__ import annotations
 import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from html import escape
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from scipy import constants
 from ciagen.common.arrays import Array
 from ciagen.common.errors import DataWarning, InputError, unknown_name
 from ciagen.common.numerics.splines import monotone_cubic
+from ciagen.common.units import in_units
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -27,6 +29,18 @@ QUANTUM = "quantum"  # the component that a run has only if asked
 
 _STEEPEST_POWER = 8.0  # keeps noise in a far wing from growing without bound when extrapolated
 _MIXED_CASE = {name.upper(): name for name in ("He", "Ne", "Ar", "Kr", "Xe", "Air", "HCl", "Cl2")}
+
+
+def _kelvin(value: Any) -> Array:
+    return np.asarray(in_units(value, "K", "temperature"), dtype=float)
+
+
+def _per_cm(value: Any) -> Array:
+    return np.asarray(in_units(value, "cm-1", "wavenumber"), dtype=float)
+
+
+def _cm5(value: Any) -> Array:
+    return np.asarray(in_units(value, "cm5 molecule-2", "absorption"), dtype=float)
 
 
 def canonical_pair(name: str) -> str:
@@ -71,12 +85,31 @@ class Isotherm:
 Band = tuple[Isotherm, ...]  # overlapping spectra, in order of temperature
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class CiaTable:
     """Absorption by one pair. Optical depth is k n1 n2 L, for a like pair too.
 
-    Components are alternative spectra on the same grid, such as quantum corrections or spin isomers.
-    Where bands overlap, the earlier one is used.
+    Get one from `read_table`, or build one with `from_grid`, `from_blocks` or `from_dataset`.
+
+    Parameters
+    ----------
+    pair : str
+        Two gases joined by a hyphen, in either order and any letter case.
+    bands : tuple of tuple of Isotherm
+        Each band's spectra, in order of temperature. Where bands overlap, the earlier one is used.
+    default_component : str, default "total"
+        Components are alternative spectra on the same grid, such as quantum corrections or spin isomers.
+    source : str, default ""
+        Where the table came from, for messages.
+    attrs : mapping, optional
+        Its provenance, such as the command that made it.
+
+    Examples
+    --------
+    >>> import ciagen
+    >>> table = ciagen.read_table("CH4-N2")
+    >>> table.default_component, "quantum" in table.components
+    ('semi-empirical', True)
     """
 
     pair: str
@@ -106,12 +139,41 @@ class CiaTable:
         source: str = "",
         attrs: Mapping[str, Any] | None = None,
     ) -> CiaTable:
-        """A table of one band, from values on (temperature, wavenumber), for one component or several."""
-        temperatures = np.atleast_1d(np.asarray(temperature, dtype=float))
-        grid = np.asarray(wavenumber, dtype=float)
+        """A table of one band, whose spectra share a grid.
+
+        Parameters
+        ----------
+        pair : str
+            Such as "CH4-N2".
+        temperature : array_like
+            In K, in any order.
+        wavenumber : array_like
+            In cm-1, in any order.
+        absorption : array_like, or mapping of str to array_like
+            In cm5 molecule-2, of shape (temperature, wavenumber). A mapping names several components.
+        standard_error : mapping of str to array_like, optional
+            By component, in the same unit and shape.
+        default_component : str, optional
+            By default, the first.
+        source : str, default ""
+            Where the table came from, for messages.
+        attrs : mapping, optional
+            Its provenance.
+
+        Returns
+        -------
+        CiaTable
+
+        Examples
+        --------
+        >>> CiaTable.from_grid("n2-ar", [100], [0, 50, 100], [[0, 4e-45, 1e-45]]).pair
+        'Ar-N2'
+        """
+        temperatures = np.atleast_1d(_kelvin(temperature))
+        grid = _per_cm(wavenumber)
         named = absorption if isinstance(absorption, Mapping) else {ONLY_COMPONENT: absorption}
-        values = {name: np.atleast_2d(np.asarray(k, dtype=float)) for name, k in named.items()}
-        errors = {name: np.atleast_2d(np.asarray(k)) for name, k in (standard_error or {}).items()}
+        values = {name: np.atleast_2d(_cm5(k)) for name, k in named.items()}
+        errors = {name: np.atleast_2d(_cm5(k)) for name, k in (standard_error or {}).items()}
         if any(k.shape != (temperatures.size, grid.size) for k in (*values.values(), *errors.values())):
             raise InputError(f"{pair} absorption must have the shape (temperature, wavenumber).")
         band = tuple(
@@ -129,13 +191,42 @@ class CiaTable:
     def from_blocks(
         cls, pair: str, blocks: Iterable[tuple[float, ArrayLike, ArrayLike]], source: str = ""
     ) -> CiaTable:
-        """A table from (temperature, wavenumber, absorption) blocks in any order, each on its own grid."""
-        isotherms = [Isotherm(t, np.asarray(nu), {ONLY_COMPONENT: np.asarray(k)}) for t, nu, k in blocks]
+        """A table from spectra that each have their own grid, as in a HITRAN file.
+
+        Parameters
+        ----------
+        pair : str
+            Such as "CH4-N2".
+        blocks : iterable of tuple
+            Each is (temperature in K, wavenumbers in cm-1, absorption in cm5 molecule-2), in any order.
+        source : str, default ""
+            Where the table came from, for messages.
+
+        Returns
+        -------
+        CiaTable
+        """
+        isotherms = [
+            Isotherm(float(_kelvin(t)), _per_cm(nu), {ONLY_COMPONENT: _cm5(k)}) for t, nu, k in blocks
+        ]
         return cls(pair, _group_into_bands(isotherms), source=source)
 
     @classmethod
     def from_dataset(cls, dataset: xr.Dataset, source: str = "") -> CiaTable:
-        """A table from ``absorption(component, temperature, wavenumber)`` and the attribute ``pair``."""
+        """A table from a dataset such as `compute_table` returns.
+
+        Parameters
+        ----------
+        dataset : xarray.Dataset
+            With ``absorption`` in cm5 molecule-2 on (component, temperature in K, wavenumber in cm-1), and
+            the attribute ``pair``. It may have ``standard_error`` and the attribute ``default_component``.
+        source : str, default ""
+            Where the table came from, for messages.
+
+        Returns
+        -------
+        CiaTable
+        """
         axes = ("component", "temperature", "wavenumber")
         complete = "absorption" in dataset and all(axis in dataset.coords for axis in axes)
         if not complete or set(dataset["absorption"].dims) != set(axes) or "pair" not in dataset.attrs:
@@ -159,7 +250,13 @@ class CiaTable:
         )
 
     def to_dataset(self) -> xr.Dataset:
-        """The inverse of `from_dataset`, for a table whose spectra share one grid."""
+        """The inverse of `from_dataset`, for a table whose spectra share one grid.
+
+        Returns
+        -------
+        xarray.Dataset
+            ``absorption``, and ``standard_error`` if every component has one, in cm5 molecule-2.
+        """
         import xarray as xr
 
         band = self.bands[0]
@@ -185,27 +282,42 @@ class CiaTable:
 
     @property
     def gases(self) -> tuple[str, str]:
+        """The two gases, in alphabetical order."""
         first, second = self.pair.split("-")
         return first, second
 
     @property
     def components(self) -> tuple[str, ...]:
+        """The names of the alternative spectra."""
         return tuple(self.bands[0][0].absorption)
 
     @property
     def isotherms(self) -> tuple[Isotherm, ...]:
+        """Every spectrum of every band."""
         return tuple(isotherm for band in self.bands for isotherm in band)
 
     @property
     def temperatures(self) -> Array:
+        """The tabulated temperatures, in K and in rising order."""
         return np.unique([isotherm.temperature for isotherm in self.isotherms])
 
     @property
     def label(self) -> str:
+        """How messages name the table."""
         return f"the {self.pair} table" + (f" ({self.source})" if self.source else "")
 
     def component_name(self, component: str | None) -> str:
-        """The component meant, the default for None, checked against those that the table has."""
+        """The component meant, checked against those that the table has.
+
+        Parameters
+        ----------
+        component : str, optional
+            One of `components`. By default, the table's own default.
+
+        Returns
+        -------
+        str
+        """
         name = self.default_component if component is None else component
         if name == QUANTUM and name not in self.components and "schofield" in self.components:
             raise InputError(
@@ -217,7 +329,23 @@ class CiaTable:
         return name
 
     def select(self, component: str | None = None) -> CiaTable:
-        """The table of one component alone."""
+        """The table of one component alone.
+
+        Parameters
+        ----------
+        component : str, optional
+            One of `components`. By default, the table's own default.
+
+        Returns
+        -------
+        CiaTable
+
+        Examples
+        --------
+        >>> import ciagen
+        >>> ciagen.read_table("CH4-N2").select("quantum").components
+        ('quantum',)
+        """
         name = self.component_name(component)
 
         def narrowed(each: Isotherm) -> Isotherm:
@@ -230,13 +358,36 @@ class CiaTable:
     def absorption(
         self, wavenumber: ArrayLike, temperature: ArrayLike, component: str | None = None, check: bool = True
     ) -> Array:
-        """Absorption in cm5 molecule-2, of shape ``temperature.shape + wavenumber.shape``.
+        """The absorption coefficient at any wavenumbers and temperatures.
 
-        Linear in wavenumber, and zero outside the bands. A monotone cubic of ln k against ln T, continued
-        as a power law beyond the table. Negative entries, which are noise, count as zero.
+        It is linear in wavenumber, and zero outside the bands. It is a monotone cubic of ln k against ln T,
+        continued as a power law beyond the table. Negative entries, which are noise, count as zero.
+
+        Parameters
+        ----------
+        wavenumber : array_like
+            In cm-1.
+        temperature : array_like
+            In K.
+        component : str, optional
+            One of `components`. By default, the table's own default.
+        check : bool, default True
+            Whether to warn of extrapolation and of gaps, and refuse temperatures far beyond the table.
+
+        Returns
+        -------
+        numpy.ndarray
+            In cm5 molecule-2, of shape ``temperature.shape + wavenumber.shape``. Multiply by `AMAGAT_SQUARED`
+            for cm-1 amagat-2.
+
+        Examples
+        --------
+        >>> import ciagen
+        >>> ciagen.read_table("N2-N2").absorption([50, 100, 150], [80, 93.5]).shape
+        (2, 3)
         """
         name = self.component_name(component)
-        grid, temperatures = np.asarray(wavenumber, dtype=float), np.asarray(temperature, dtype=float)
+        grid, temperatures = _per_cm(wavenumber), _kelvin(temperature)
         if check:
             self.check_temperature(temperatures, self.temperature_range(grid))
             self.check_coverage(grid, temperatures)
@@ -246,15 +397,35 @@ class CiaTable:
         return result.reshape(temperatures.shape + grid.shape)
 
     def temperature_range(self, wavenumber: ArrayLike) -> tuple[float, float]:
-        """The temperatures that are tabulated in every band that serves these wavenumbers."""
-        bands = [band for band, _ in self._serving(np.ravel(wavenumber))]
+        """The temperatures that are tabulated in every band that serves these wavenumbers.
+
+        Parameters
+        ----------
+        wavenumber : array_like
+            In cm-1.
+
+        Returns
+        -------
+        tuple of float
+            The lowest and the highest, in K.
+        """
+        bands = [band for band, _ in self._serving(_per_cm(wavenumber).ravel())]
         lowest = max((band[0].temperature for band in bands), default=0.0)
         return lowest, min((band[-1].temperature for band in bands), default=np.inf)
 
     def check_temperature(self, temperature: Array, tabulated: tuple[float, float]) -> None:
-        """Warn of extrapolation beyond the tabulated range, and refuse it beyond the limit."""
+        """Warn of extrapolation beyond the tabulated range, and refuse it beyond a factor of 1.25.
+
+        Parameters
+        ----------
+        temperature : array_like
+            In K.
+        tabulated : tuple of float
+            In K, from `temperature_range`.
+        """
+        temperature = _kelvin(temperature)
         coldest, warmest = float(np.min(temperature)), float(np.max(temperature))
-        low, high = tabulated
+        low, high = _kelvin(tabulated)
         if low <= coldest and warmest <= high:
             return
         found = f"{self.label} covers {low:g}-{high:g} K and is needed at {coldest:.1f}-{warmest:.1f} K."
@@ -264,8 +435,16 @@ class CiaTable:
         warnings.warn(f"{found} It is extrapolated as a power of temperature.", DataWarning, stacklevel=3)
 
     def check_coverage(self, wavenumber: ArrayLike, temperature: ArrayLike) -> None:
-        """Warn of wavenumbers at which the table has nothing for these temperatures."""
-        grid, temperatures = np.ravel(wavenumber), np.ravel(temperature)
+        """Warn of wavenumbers at which the table has nothing for these temperatures.
+
+        Parameters
+        ----------
+        wavenumber : array_like
+            In cm-1.
+        temperature : array_like
+            In K.
+        """
+        grid, temperatures = _per_cm(wavenumber).ravel(), _kelvin(temperature).ravel()
         covered = np.zeros(grid.size, dtype=bool)
         for band, served in self._serving(grid):
             tabulated = np.array([isotherm.temperature for isotherm in band])
@@ -279,6 +458,29 @@ class CiaTable:
             gaps = ", ".join("-".join(each) for each in ends)
             message = f"{self.label} does not cover {gaps} cm-1. Missing absorption is taken as zero."
             warnings.warn(message, DataWarning, stacklevel=3)
+
+    def _summary(self) -> list[tuple[str, str]]:
+        default = self.default_component
+        rows = [("components", ", ".join(c + " (default)" * (c == default) for c in self.components))]
+        for band in self.bands:
+            low, high = min(each.wavenumber[0] for each in band), max(each.wavenumber[-1] for each in band)
+            kelvins = "-".join(dict.fromkeys(f"{band[end].temperature:g}" for end in (0, -1)))
+            peak = max(each.absorption[default].max() for each in band)
+            spectra = f"{len(band)} spectra" if len(band) > 1 else "1 spectrum"
+            rows.append(
+                ("band", f"{low:g}-{high:g} cm-1, {spectra} at {kelvins} K, up to {peak:.2g} cm5 molecule-2")
+            )
+        return rows + [("source", self.source)] * bool(self.source)
+
+    def __repr__(self) -> str:
+        return "\n  ".join([f"CiaTable {self.pair}", *(f"{name}: {text}" for name, text in self._summary())])
+
+    def _repr_html_(self) -> str:
+        cell = '<{0} style="text-align: left">{1}</{0}>'.format
+        rows = "".join(
+            f"<tr>{cell('th', name)}{cell('td', escape(text))}</tr>" for name, text in self._summary()
+        )
+        return f"<strong>CIA table {escape(self.pair)}</strong><table>{rows}</table>"
 
     def _serving(self, wavenumber: Array) -> list[tuple[Band, NDArray[np.bool_]]]:
         taken = np.zeros(wavenumber.size, dtype=bool)

@@ -114,3 +114,9 @@ def test_components_survive_a_dataset_and_can_be_selected():
 def test_impossible_tables_are_refused(temperature, values):
     with pytest.raises(InputError):
         CiaTable.from_grid("N2-N2", temperature, GRID, values)
+
+
+def test_a_table_displays_as_a_summary_and_its_names_stay_text():
+    table = CiaTable.from_grid("N2-N2", [80, 90], [0, 50], [[0, 2e-45], [0, 1e-45]], source="<b>.cia")
+    assert "0-50 cm-1, 2 spectra at 80-90 K, up to 2e-45" in repr(table)
+    assert "&lt;b&gt;.cia" in table._repr_html_()

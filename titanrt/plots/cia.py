@@ -15,6 +15,7 @@ from matplotlib.ticker import LogLocator, NullLocator
 from numpy.typing import ArrayLike
 
 from ciagen.common.errors import InputError
+from ciagen.common.units import band_in_wavenumbers, in_units
 from ciagen.table import AMAGAT_SQUARED, CiaTable
 from titanrt.plots import style
 
@@ -32,10 +33,36 @@ def absorption(
     label: str = "",
     **line: Any,
 ) -> Figure:
-    """A table's spectra at one or several temperatures in K. Pass ``ax`` to overlay tables.
+    """Plot a table's spectra at one or several temperatures.
 
-    Many temperatures get a colour bar in place of a legend. Further keywords style the lines.
+    Parameters
+    ----------
+    table : ciagen.CiaTable
+        From `ciagen.read_table`.
+    temperature : array_like
+        In K. More than six get a colour bar in place of a legend.
+    component : str, optional
+        By default, the table's own default.
+    band : tuple of float, default (0, 800)
+        The range to show, in cm-1.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw, to overlay tables. By default, a new figure.
+    label : str, default ""
+        For the legend. By default, the pair.
+    **line
+        Styles for `matplotlib.axes.Axes.plot`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        Absorption in 1e-6 cm-1 amagat-2 against wavenumber.
+
+    Examples
+    --------
+    >>> import ciagen
+    >>> figure = absorption(ciagen.read_table("CH4-N2"), [70, 90], "quantum")
     """
+    temperature, band = in_units(temperature, "K", "temperature"), band_in_wavenumbers(band)
     figure, ax = style.figure_and_axes(ax)
     temperatures = np.atleast_1d(np.asarray(temperature, dtype=float))
     wavenumber = np.linspace(*band, 1601)
@@ -63,7 +90,23 @@ def absorption(
 
 
 def moments(table: xr.Dataset) -> Figure:
-    """M0 and M2 against temperature, from phase space and from the spectra of a trajectory run."""
+    """Plot the classical M0 and M2 against temperature, from phase space and from a run's spectra.
+
+    Parameters
+    ----------
+    table : xarray.Dataset
+        From `ciagen.compute_table` or `ciagen.load_dataset`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        M0 in 1e-4 cm-1 amagat-2 and M2 in cm-3 amagat-2, with the shares of true bound states.
+
+    Examples
+    --------
+    >>> import ciagen
+    >>> figure = moments(ciagen.load_dataset("CH4-N2"))
+    """
     if "m0_phase_space" not in table:
         raise InputError("this table has no moments. Give one from compute_table or ciagen.load_dataset.")
     figure, axes = plt.subplots(1, 2, figsize=(9, 4), layout="constrained")

@@ -98,7 +98,7 @@ def quantum_lines(molecule: Molecule, rank: int, temperature: float, top_spins: 
 
 @cache
 def _methane_spin_factor(start: int, end: int, rank: int) -> float:
-    """What the protons' spins multiply a line by: a sum over the twelve turns that map methane on itself.
+    """What the protons' spins multiply a line by: a sum over methane's twelve turns of symmetry.
 
     The spins have the character 16 under no turn, and 4 under the eight thirds and the three halves of a turn.
     """
