@@ -10,10 +10,7 @@ import numpy as np
 import xarray as xr
 from scipy.interpolate import CubicSpline
 
-from ciagen import load_surface
 from ciagen.common.files import data_path
-from ciagen.pair.geometries import spread_orientations
-from ciagen.pair.units import BOLTZMANN
 
 
 def read_blocks(path):
@@ -52,20 +49,6 @@ def against_blocks(title, table, component, path, temperatures, edges):
     show(f"{table.pair} ({component}) / {title}", edges, rows)
 
 
-def anisotropy_gain(pair, temperatures):
-    """The zeroth moment on the full potential, over that on its average over orientations."""
-    surface = load_surface(pair)
-    spread, radii = spread_orientations(surface.pair, 1024), np.arange(5.0, 20.0, 0.1)
-    energy = np.array([surface.energy(spread.at_distance(radius)) for radius in radii])
-    weight = np.array([r**2 * np.sum(surface.dipole(spread.at_distance(r)) ** 2, axis=1) for r in radii])
-    for kelvin in temperatures:
-        full, averaged = (
-            np.sum(weight * np.exp(-each / (BOLTZMANN * kelvin)))
-            for each in (energy, energy.mean(axis=1, keepdims=True))
-        )
-        print(f"{pair} at {kelvin} K: anisotropy multiplies M0 by {full / averaged:.2f}")
-
-
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("reference", type=Path, help="the folder that holds cia/")
@@ -78,7 +61,7 @@ def main():
 
     published = np.loadtxt(folder / "N2-N2_2021_cell_means.csv", delimiter=",", dtype=str)
     edges = np.arange(0.0, 301, 20)
-    for component in ("frommhold", "egelstaff", "schofield"):
+    for component in ("frommhold", "egelstaff", "schofield", "quantum"):
         rows = {
             float(column[0][:-1]): ours(nitrogen, component, float(column[0][:-1]), edges)
             / column[1 : len(edges)].astype(float)
@@ -87,12 +70,11 @@ def main():
         show(f"N2-N2 ({component}) / Chistikov et al. 2019", edges, rows)
         laboratory = folder / "N2-N2_lowT_2018.cia"
         against_blocks("laboratory", nitrogen, component, laboratory, (70, 130), np.arange(40.0, 241, 20))
-    for component in ("frommhold", "egelstaff", "schofield"):
+    for component in ("frommhold", "egelstaff", "schofield", "quantum"):
         model = folder / "CH4-CH4_2011_rewritten.cia"
         against_blocks(
             "Borysow and Frommhold 1987", methane, component, model, (60, 400), np.arange(50.0, 501, 50)
         )
-    anisotropy_gain("CH4-CH4", (66.7, 86.2, 111.3, 143.8, 309.7))
     model = folder / "N2-H2_2011.cia"
     against_blocks(
         "Borysow and Frommhold 1986", hydrogen, "equilibrium", model, (60, 320), np.arange(20.0, 741, 40)

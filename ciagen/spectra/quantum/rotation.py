@@ -100,7 +100,7 @@ def quantum_lines(molecule: Molecule, rank: int, temperature: float, top_spins: 
 def _methane_spin_factor(start: int, end: int, rank: int) -> float:
     """What the protons' spins multiply a line by: a sum over methane's twelve turns of symmetry.
 
-    The spins have the character 16 under no turn, and 4 under the eight thirds and the three halves of a turn.
+    The spins have the character 16 under no turn, and 4 under the eight thirds and three halves of a turn.
     """
     if start > _HIGHEST_SPIN_LEVEL:
         return 1.0
