@@ -8,15 +8,16 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 from scipy import constants
-from scipy.spatial.transform import Rotation
 from scipy.special import gammainc
 
 from ciagen.common.arrays import Array
 from ciagen.common.errors import InputError
 from ciagen.common.units import in_units
 from ciagen.pair.geometries import Geometries, quadrature_orientations
-from ciagen.pair.molecules import Pair
+from ciagen.pair.molecules import Molecule
 from ciagen.pair.units import ABSORPTION_PREFACTOR, BOHR_CM, BOLTZMANN, HBAR, LOSCHMIDT_CM3
+from ciagen.spectra.quantum.angular import displacements
+from ciagen.spectra.quantum.rotation import linear_rotor
 from ciagen.surfaces.surface import Surface
 
 # Turns V <mu^2>, in bohr^3 (e bohr)^2, into cm-1 amagat-2.
@@ -50,21 +51,6 @@ def _shells(
         yield at, 4 * np.pi * distance**4 * half * weight
 
 
-def displacements(pair: Pair, at: Geometries, step: float) -> Iterator[tuple[float, Geometries]]:
-    """The geometries a step along each coordinate, in bohr or radians, with its inverse mass or inertia."""
-    for direction in step * np.eye(3):
-        turn = Rotation.from_rotvec(direction).as_matrix().T
-        yield 1 / pair.reduced_mass, at._replace(separation=at.separation + direction)
-        if pair.first.inverse_inertia:
-            yield pair.first.inverse_inertia, at._replace(axes_a=_turned(at.axes_a, turn))
-        if pair.second.inverse_inertia:
-            yield pair.second.inverse_inertia, at._replace(axes_b=_turned(at.axes_b, turn))
-
-
-def _turned(axes: Array, turn: Array) -> Array:
-    return (axes.reshape(-1, 3) @ turn).reshape(axes.shape)
-
-
 def _dipole_speed(surface: Surface, at: Geometries, dipole: Array) -> Array:
     """The mean of (d mu / dt)^2 over Maxwellian velocities, per unit kT."""
     total = np.zeros(len(dipole))
@@ -73,15 +59,31 @@ def _dipole_speed(surface: Surface, at: Geometries, dipole: Array) -> Array:
     return total
 
 
-def _wigner_kirkwood(surface: Surface, at: Geometries, energy: Array, kt: Array) -> Array:
-    """The quantum density of a geometry over the classical one, to order hbar^2."""
-    force, curvature = np.zeros((2, len(energy)))
+def _wigner_kirkwood(surface: Surface, at: Geometries, energy: Array, kt: Array, shares: Array) -> Array:
+    """The quantum density of a geometry over the classical one, to order hbar^2.
+
+    ``shares`` is how much of its term each motion has, of shape (temperatures, 3).
+    """
+    force, curvature = np.zeros((2, 3, len(energy)))
     ahead, behind = (displacements(surface.pair, at, sign * _CURVATURE_STEP) for sign in (1, -1))
     for (mobility, first), (_, second) in zip(ahead, behind, strict=True):
+        motion = [moved is not still for moved, still in zip(first, at, strict=True)].index(True)
         above, below = surface.energy(first), surface.energy(second)
-        force += mobility * ((above - below) / (2 * _CURVATURE_STEP)) ** 2
-        curvature += mobility * (above - 2 * energy + below) / _CURVATURE_STEP**2
-    return 1 + HBAR**2 / (24 * kt**2) * (force / kt - 2 * curvature)
+        force[motion] += mobility * ((above - below) / (2 * _CURVATURE_STEP)) ** 2
+        curvature[motion] += mobility * (above - 2 * energy + below) / _CURVATURE_STEP**2
+    return 1 + HBAR**2 / (24 * kt**2) * (shares @ force / kt - 2 * shares @ curvature)
+
+
+def _rotor_share(molecule: Molecule, temperature: float) -> float:
+    """The true fall in a linear rotor's readiness to align over its leading term, B / kT.
+
+    It is near 1 for all but H2, for which the leading term alone would be more than the whole.
+    """
+    if molecule.shape != "linear":
+        return 1.0
+    thermal = BOLTZMANN * temperature
+    fall = 1 - thermal * linear_rotor(molecule, temperature).susceptibility(temperature)
+    return fall * thermal / molecule.rotational_constant_cm1
 
 
 def _bound_share(energy: Array, kt: Array, half_freedoms: float) -> Array:
@@ -142,6 +144,7 @@ def sum_rules(surface: Surface, temperatures: ArrayLike, orientations: int = 102
     With x = h c nu / kT, M0 is the integral of k coth(x / 2) / nu over nu, and M1 that of k. Both are
     equilibrium averages, which are taken to order hbar^2 in translation and rotation (Wigner and Kirkwood).
     The error is about the square of the correction: 1 % where a rule is 10 % from its classical value.
+    A linear rotor as light as H2 is given its exact response to a weak anisotropy, in spin equilibrium.
 
     Parameters
     ----------
@@ -167,10 +170,12 @@ def sum_rules(surface: Surface, temperatures: ArrayLike, orientations: int = 102
     """
     temperatures = _kelvins(temperatures)
     kt, sums = BOLTZMANN * temperatures[:, None], np.zeros((4, len(temperatures)))
+    molecules = surface.pair.first, surface.pair.second
+    shares = np.array([[1, *(_rotor_share(each, kelvin) for each in molecules)] for kelvin in temperatures])
     for at, volume in _shells(surface, surface.inner_radius + 2 * _CURVATURE_STEP, np.inf, orientations):
         energy, dipole = surface.energy(at), surface.dipole(at)
         classical = np.exp(-energy / kt) * volume / orientations
-        quantum = classical * _wigner_kirkwood(surface, at, energy, kt)
+        quantum = classical * _wigner_kirkwood(surface, at, energy, kt, shares)
         zeroth, first = np.sum(dipole**2, axis=1), _dipole_speed(surface, at, dipole) * HBAR**2 / 2
         sums += [quantum @ zeroth, quantum @ first, classical @ zeroth, classical @ first]
     sums *= MOMENT_PREFACTOR * (0.5 if surface.pair.is_like else 1.0)

@@ -1,19 +1,21 @@
-"""The induced dipole as a series of coupled spherical harmonics."""
+"""A pair's orientations: small steps in them, and the dipole as a series of coupled spherical harmonics."""
 
 from __future__ import annotations
 
 import itertools
 from collections import defaultdict
+from collections.abc import Iterator
 from functools import cache
 from math import comb, exp, factorial, lgamma, prod, sqrt
 from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial.transform import Rotation
 from scipy.special import eval_legendre, lpmv
 
 from ciagen.common.arrays import Array
 from ciagen.pair.geometries import Geometries
-from ciagen.pair.molecules import Molecule
+from ciagen.pair.molecules import Molecule, Pair
 from ciagen.surfaces.surface import Surface
 from ciagen.surfaces.terms import Angular, angular_matrix
 
@@ -60,6 +62,21 @@ def components(first: int, second: int) -> list[Component]:
         for orbital in range(abs(coupled - 1), coupled + 2)
         if (first + second + orbital) % 2
     ]
+
+
+def displacements(pair: Pair, at: Geometries, step: float) -> Iterator[tuple[float, Geometries]]:
+    """The geometries a step along each coordinate, in bohr or radians, with its inverse mass or inertia."""
+    for direction in step * np.eye(3):
+        turn = Rotation.from_rotvec(direction).as_matrix().T
+        yield 1 / pair.reduced_mass, at._replace(separation=at.separation + direction)
+        if pair.first.inverse_inertia:
+            yield pair.first.inverse_inertia, at._replace(axes_a=_turned(at.axes_a, turn))
+        if pair.second.inverse_inertia:
+            yield pair.second.inverse_inertia, at._replace(axes_b=_turned(at.axes_b, turn))
+
+
+def _turned(axes: Array, turn: Array) -> Array:
+    return (axes.reshape(-1, 3) @ turn).reshape(axes.shape)
 
 
 class OrientationGrid:

@@ -21,9 +21,8 @@ from scipy.special import logsumexp, softmax
 from ciagen.common.arrays import Array
 from ciagen.pair.geometries import quadrature_orientations
 from ciagen.pair.units import BOLTZMANN, HBAR
-from ciagen.spectra.moments import displacements
 from ciagen.spectra.quantum import rotation, translation
-from ciagen.spectra.quantum.angular import Component, radial_dipoles
+from ciagen.spectra.quantum.angular import Component, displacements, radial_dipoles
 from ciagen.spectra.quantum.orbits import classical_profiles
 from ciagen.surfaces.surface import Surface
 

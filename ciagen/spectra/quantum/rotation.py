@@ -77,13 +77,19 @@ def _rigid_levels(constant: float, temperature: float, rank: int) -> Array:
     return constant * j * (j + 1.0)
 
 
+def linear_rotor(molecule: Molecule, temperature: float, rank: int = 2) -> Rotor:
+    """A rigid one, with every level that this rank reaches at this temperature."""
+    levels = _rigid_levels(molecule.rotational_constant_cm1, temperature, rank)
+    return Rotor(levels, _SPIN_WEIGHTS.get(molecule.name, (1, 1)))
+
+
 def quantum_lines(molecule: Molecule, rank: int, temperature: float, top_spins: bool = False) -> Lines:
     """The lines of a rigid molecule. ``top_spins`` gives methane its nuclear-spin weights."""
     if rank == 0:
         return Lines(np.zeros(1), np.ones(1))
-    levels = _rigid_levels(molecule.rotational_constant_cm1, temperature, rank)
     if molecule.shape == "linear":
-        return Rotor(levels, _SPIN_WEIGHTS.get(molecule.name, (1, 1))).lines(rank, temperature)
+        return linear_rotor(molecule, temperature, rank).lines(rank, temperature)
+    levels = _rigid_levels(molecule.rotational_constant_cm1, temperature, rank)
     start, end = np.indices((len(levels), len(levels)))
     allowed = (np.abs(start - end) <= rank) & (start + end >= rank)
     start, end = start[allowed], end[allowed]
