@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from ciagen.cli.surfaces import fit
 from ciagen.cli.surfaces.abinitio import abinitio, monomers
 from ciagen.cli.surfaces.remake import remake_surface
-from ciagen.cli.tables import export, run
+from ciagen.cli.tables import export, quantum, run
 from ciagen.cli.tables.hydrogen import hydrogen
 from ciagen.common.runtime.console import VersionOption, examples, make_app, run_cli
 from ciagen.common.runtime.list_options import command_with_lists
@@ -23,6 +23,7 @@ def _root(version: VersionOption = False) -> None:
 _WITH_TEMPERATURES = command_with_lists("--temperatures")
 app.command(cls=_WITH_TEMPERATURES, epilog=examples(*run.EXAMPLES))(run.run)
 app.command(epilog=examples(*export.EXAMPLES))(export.export)
+app.command(epilog=examples(*quantum.EXAMPLES))(quantum.quantum)
 app.command(epilog=examples(*fit.EXAMPLES))(fit.fit)
 app.command(epilog=examples("ciagen abinitio N2-Ar --points 200 --out N2-Ar.csv"))(abinitio)
 app.command(epilog=examples("ciagen monomers N2-Ar --out molecules.toml"))(monomers)
