@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import hashlib
 import itertools
 import math
 from collections.abc import Callable, Sequence
+from pathlib import Path
 
 import numpy as np
 import xarray as xr
@@ -13,6 +15,7 @@ from scipy.ndimage import gaussian_filter1d
 from scipy.special import logsumexp
 
 from ciagen.common.arrays import Array
+from ciagen.common.cache import cached_arrays, source_digest
 from ciagen.common.errors import InputError
 from ciagen.pair.units import ABSORPTION_PREFACTOR, BOLTZMANN
 from ciagen.spectra.quantum import rotation, translation
@@ -47,6 +50,9 @@ class TiltedSurface:
         geometries = grid.geometries(radii)
         self._energy = surface.energy(geometries).reshape(-1, *grid.shape)
         self._dipole = surface.dipole(geometries).reshape(-1, *grid.shape, 3)
+        self.digest = hashlib.sha256(
+            b"".join(map(np.ndarray.tobytes, (radii, self._energy, self._dipole)))
+        ).hexdigest()
         self._hydrogen_weights = grid.weights / grid.tilt_weights[:, None, None]
         self._harmonics = np.array([grid.harmonic(component) for component in COMPONENTS])
         self._dipoles = np.einsum("rnhtx,cnhtx->cr", self._dipole * grid.weights[..., None], self._harmonics)
@@ -102,6 +108,15 @@ def _profiles(tilted: TiltedSurface, hydrogen: rotation.Rotor, mass: float, temp
     return unaligned * gain * np.exp(shifts / (2 * BOLTZMANN * temperature))
 
 
+def _kept_profiles(tilted: TiltedSurface, hydrogen: rotation.Rotor, mass: float, temperature: float) -> Array:
+    """The same by way of the cache, so that a stopped run resumes."""
+    code = source_digest(Path(__file__), Path(translation.__file__).parent)
+    key = code, tilted.digest, hydrogen.spin_weights, mass, float(temperature)
+    return cached_arrays(
+        "hydrogen", key, lambda: {"profiles": _profiles(tilted, hydrogen, mass, temperature)}
+    )["profiles"]
+
+
 def _spectral_function(
     lines: rotation.Lines, profile: Array, wavenumbers: Array, temperature: float
 ) -> Array:
@@ -122,7 +137,7 @@ def hydrogen_table(
     for i, hydrogen in enumerate((rotation.PARA, rotation.ORTHO)):
         profiles = []
         for node in nodes:
-            profiles.append(_profiles(tilted, hydrogen, surface.pair.reduced_mass, node))
+            profiles.append(_kept_profiles(tilted, hydrogen, surface.pair.reduced_mass, node))
             on_profile()
         shapes = np.exp(translation.across_temperature(nodes, np.log(profiles), ordered))
         for (j, kelvin), (k, (first, second)) in itertools.product(enumerate(ordered), enumerate(RANKS)):

@@ -19,7 +19,10 @@ def hydrogen(
         typer.Option(metavar="K...", help="Values or ranges, from 40 to 500.", show_default="50:400:10"),
     ] = None,
 ) -> None:
-    """Compute the H2-N2 table for para, ortho and equilibrium hydrogen, with quantum rotation."""
+    """Compute the H2-N2 table for para, ortho and equilibrium hydrogen, with quantum rotation.
+
+    Finished profiles are kept in the cache folder, so the same command resumes a stopped run.
+    """
     from ciagen.cli.tables.run import parse_temperatures
     from ciagen.formats.netcdf import write_dataset
     from ciagen.recipes.surfaces import hydrogen_surface
