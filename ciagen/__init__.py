@@ -10,7 +10,13 @@ if TYPE_CHECKING:
     from ciagen.common.errors import DataWarning, InputError
     from ciagen.formats.cia.files import load_dataset, read_table, read_tables, write_table, write_tables
     from ciagen.run.calculation import compute_table
-    from ciagen.spectra.moments import partial_partition_sums, phase_space_moments, spectral_moments
+    from ciagen.run.quantum import add_quantum
+    from ciagen.spectra.moments import (
+        partial_partition_sums,
+        phase_space_moments,
+        spectral_moments,
+        sum_rules,
+    )
     from ciagen.surfaces.surface import load_surface
     from ciagen.table import AMAGAT_SQUARED, CiaTable
 
@@ -19,6 +25,7 @@ __all__ = [
     "CiaTable",
     "DataWarning",
     "InputError",
+    "add_quantum",
     "compute_table",
     "load_dataset",
     "load_surface",
@@ -27,14 +34,21 @@ __all__ = [
     "read_table",
     "read_tables",
     "spectral_moments",
+    "sum_rules",
     "write_table",
     "write_tables",
 ]
 
 _HOMES = {
     "ciagen.run.calculation": ("compute_table",),
+    "ciagen.run.quantum": ("add_quantum",),
     "ciagen.formats.cia.files": ("load_dataset", "read_table", "read_tables", "write_table", "write_tables"),
-    "ciagen.spectra.moments": ("partial_partition_sums", "phase_space_moments", "spectral_moments"),
+    "ciagen.spectra.moments": (
+        "partial_partition_sums",
+        "phase_space_moments",
+        "spectral_moments",
+        "sum_rules",
+    ),
     "ciagen.common.errors": ("DataWarning", "InputError"),
     "ciagen.surfaces.surface": ("load_surface",),
     "ciagen.table": ("AMAGAT_SQUARED", "CiaTable"),

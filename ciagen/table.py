@@ -166,7 +166,8 @@ class CiaTable:
 
         Examples
         --------
-        >>> CiaTable.from_grid("n2-ar", [100], [0, 50, 100], [[0, 4e-45, 1e-45]]).pair
+        >>> import ciagen
+        >>> ciagen.CiaTable.from_grid("n2-ar", [100], [0, 50, 100], [[0, 4e-45, 1e-45]]).pair
         'Ar-N2'
         """
         temperatures = np.atleast_1d(_kelvin(temperature))

@@ -46,7 +46,7 @@ MISSED = pytest.mark.xfail(strict=True, raises=AssertionError, reason="5.5 %; se
 def test_built_in_tables_obey_the_sum_rules(pair, coldest, tolerance):
     table = ciagen.load_dataset(pair).sel(component="quantum", temperature=slice(coldest, None))
     kelvin = table["temperature"].values
-    exact = sum_rules(ciagen.load_surface(pair), kelvin, 256)
+    exact = sum_rules(ciagen.load_surface(pair), kelvin)
     found = sum_rule_integrals(table["wavenumber"].values, table["absorption"].values, kelvin)
     for rule, integral in zip(("m0", "m1"), found, strict=True):
         np.testing.assert_allclose(table[f"{rule}_ratio"], integral / exact[rule], atol=0.01)

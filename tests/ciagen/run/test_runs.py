@@ -220,7 +220,7 @@ def test_impossible_settings_are_refused_before_the_run(methane_nitrogen, monkey
 
 
 def test_trajectories_in_trouble_are_counted_and_reported(methane_nitrogen, toy, monkeypatch):
-    monkeypatch.setattr("ciagen.estimators.settings._WALL_HEIGHT_IN_KT", 1)
+    monkeypatch.setattr("ciagen.surfaces.wall._WALL_HEIGHT_IN_KT", 1)
     with pytest.warns(DataWarning) as caught:
         coarse = run(methane_nitrogen, temperatures=[400], time_step=11, window=5.26, trajectories=4096)
         shallow = run(replace(toy, inner_radius=5.2), temperatures=[300], trajectories=4096)

@@ -57,7 +57,7 @@ def light(toy):
 @pytest.fixture(scope="module")
 def exact_lines(light):
     """Every line of the atom pair in a sphere, by finite differences: cm-1, and cm-2 amagat-2."""
-    step, mass, thermal = 0.04, light.pair.reduced_mass, BOLTZMANN * KELVIN
+    step, mass = 0.04, light.pair.reduced_mass
     r = np.arange(4.3, 36, step)
     at = Geometries(np.outer(r, [0, 0, 1.0]), *np.tile([0, 0, 1.0], (2, len(r), 1, 1)))
     energy, dipole, hop = light.energy(at), light.dipole(at)[:, 2], HBAR**2 / (2 * mass * step**2)
@@ -66,23 +66,29 @@ def exact_lines(light):
             2 * hop + energy + hop * step**2 * n * (n + 1) / r**2,
             np.full(len(r) - 1, -hop),
             select="v",
-            select_range=(-100, 900),
+            select_range=(-100, 1200),
         )
         for n in range(45)
     ]
-    positions, strengths = [], []
-    for n, ((low, left), (high, right)) in enumerate(pairwise(states)):
-        positions.append(np.abs(high - low[:, None]).ravel())
-        populations = np.abs(np.exp(-low / thermal)[:, None] - np.exp(-high / thermal))
-        strengths.append(((n + 1) * populations * (left.T * dipole @ right) ** 2).ravel())
-    positions, volume = np.concatenate(positions), (2 * np.pi * HBAR**2 / (mass * thermal)) ** 1.5
-    return positions, MOMENT_PREFACTOR * volume * positions * np.concatenate(strengths)
+
+    def at_temperature(kelvin):
+        thermal, positions, strengths = BOLTZMANN * kelvin, [], []
+        for n, ((low, left), (high, right)) in enumerate(pairwise(states)):
+            positions.append(np.abs(high - low[:, None]).ravel())
+            populations = np.abs(np.exp(-low / thermal)[:, None] - np.exp(-high / thermal))
+            strengths.append(((n + 1) * populations * (left.T * dipole @ right) ** 2).ravel())
+        positions, volume = np.concatenate(positions), (2 * np.pi * HBAR**2 / (mass * thermal)) ** 1.5
+        return positions, MOMENT_PREFACTOR * volume * positions * np.concatenate(strengths)
+
+    return at_temperature
 
 
-def test_the_sum_rules_of_an_atom_pair_are_those_of_its_exact_lines(light, exact_lines):
-    positions, strengths = exact_lines
-    exact = strengths @ (1 / np.tanh(positions / (2 * BOLTZMANN * KELVIN)) / positions), strengths.sum()
-    rules = sum_rules(light, KELVIN, 2)
+@pytest.mark.parametrize("kelvin", [30, 100])
+def test_the_sum_rules_of_an_atom_pair_are_those_of_its_exact_lines(light, exact_lines, kelvin):
+    """The well lowers them in the cold and the wall raises them in the warm. Near 55 K the two cancel."""
+    positions, strengths = exact_lines(kelvin)
+    exact = strengths @ (1 / np.tanh(positions / (2 * BOLTZMANN * kelvin)) / positions), strengths.sum()
+    rules = sum_rules(light, kelvin, 2)
     for name, value in zip(("m0", "m1"), exact, strict=True):
         assert rules[name].item() == pytest.approx(value, rel=0.006)
         assert abs(rules[name] - value) < 0.4 * abs(rules[f"{name}_classical"] - value)
@@ -93,7 +99,7 @@ def test_the_correction_is_exact_for_an_atom_pair(light, exact_lines):
     table = ciagen.compute_table(
         light, [KELVIN], precision=0.008, correction="quantum", max_wavenumber=340, window=20, outer_radius=20
     )
-    centres, (positions, strengths) = np.arange(30.0, 300, 40)[:, None], exact_lines
+    centres, (positions, strengths) = np.arange(30.0, 300, 40)[:, None], exact_lines(KELVIN)
     exact = np.exp(-0.5 * ((positions - centres) / 10) ** 2) @ strengths
     found = table["absorption"][:, 0] * ciagen.AMAGAT_SQUARED
     cells = np.exp(-0.5 * ((table["wavenumber"].values - centres) / 10) ** 2)
