@@ -15,8 +15,14 @@ from titanrt.retrieval.solvers.sampling.moves import Target
 from titanrt.retrieval.solvers.sampling.surrogate import Surrogate
 
 SAMPLES = Path(__file__).parents[2] / "samples"
+
+
+def guess(size, centre, variance):
+    return Estimate(np.full(size, centre), variance * np.eye(size), np.zeros(1), np.zeros((1, size)), 1, True)
+
+
 # Deliberately off in centre and width: the answer must not depend on it.
-GUESS = Estimate(np.array([0.5, 0.5, 0.5]), 0.5 * np.eye(3), 0.0, 1, True)
+GUESS = guess(3, 0.5, 0.5)
 
 
 def banana(states):
@@ -139,7 +145,7 @@ def test_a_sum_of_lognormal_amounts_is_sampled_correctly():
     bounds = np.outer([-np.inf, np.inf], np.ones(size))
     target = Target(log_probability, linearise, np.ones(size, bool), *bounds, np.eye(size))
     each = mcmc.Sampler(target, lambda states: states, Settings(max_steps=400))
-    chain, diagnosis = each.run(each.start(Estimate(np.full(size, 0.29), 0.01 * np.eye(size), 0.0, 1, True)))
+    chain, diagnosis = each.run(each.start(guess(size, 0.29, 0.01)))
     assert not diagnosis.failures(1000)
     prior = np.random.default_rng(0).normal(size=(400_000, size))
     kept = prior[np.abs(np.exp(prior).sum(axis=1) - total) < 2 * error]
