@@ -377,11 +377,12 @@ def corner(
         entry = summary["parameters"][name]
         remark = "\nset by priors" * entry["prior_dominated"]
         ax.set_title(quote(entry, 2).replace("+-", "±") + remark, fontsize=10)
-    figure.subplots_adjust(left=1 / size, bottom=1 / size, top=1 - 0.9 / size)
+    figure.subplots_adjust(left=1 / size, bottom=1 / size, top=1 - 1.2 / size)
     figure.suptitle(
         _title(result, "Posterior, with 68 and 95 % contours")
-        + ("; orange lines mark the truth" if truths else ""),
+        + ("\nOrange lines mark the truth" if truths else ""),
         y=1 - 0.1 / size,
+        wrap=True,
     )
     return figure
 
