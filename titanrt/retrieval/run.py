@@ -137,8 +137,9 @@ def retrieve(
             posterior = Posterior.gaussian(best.problem, best.quantities, best.estimate, linear)
             summary = best.summary(posterior, linear.log_evidence)
             if not best.estimate.converged:
-                steps = best.estimate.iterations
-                _warn(summary, f"Optimal estimation stopped short of the minimum after {steps} iterations.")
+                steps, limit = best.estimate.iterations, best.problem.refusal
+                stopped = f"Optimal estimation stopped short of the minimum after {steps} iterations."
+                _warn(summary, stopped + (f" The model refused a step: {limit}" if limit else ""))
             result = Result(best.dataset(posterior, summary))
         if out is not None:
             result.save(out, overwrite=True, plots=plots)
@@ -326,12 +327,14 @@ class _BestFit:
         for doubt in self.verdict.doubts:
             warnings.warn(f"Doubtful fit. {doubt}", DataWarning, stacklevel=3)
 
-    def summary(self, posterior: Posterior, white_log_evidence: float) -> Summary:
+    def summary(self, posterior: Posterior, white_log_evidence: float | None) -> Summary:
         summary = summarise(
             self.problem, self.quantities, self.estimate, posterior, self._arrays, self.verdict
         )
-        summary["log_evidence"] = white_log_evidence + self.problem.log_normalisation
-        summary.update(log_evidence_error=None, log_evidence_method="linearised")
+        summary.update(log_evidence=None, log_evidence_error=None, log_evidence_method=None)
+        if white_log_evidence is not None:
+            evidence = white_log_evidence + self.problem.log_normalisation
+            summary.update(log_evidence=evidence, log_evidence_method="linearised")
         if complaint := supersaturation(summary):
             _warn(summary, complaint)
         return summary

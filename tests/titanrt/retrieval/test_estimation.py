@@ -57,9 +57,12 @@ def test_a_bounded_step_matches_scipy(seed):
 
 def test_a_large_residual_does_not_leave_the_steps_leaping_across_the_valley():
     # The residual's own curvature nearly doubles the cost's, so an undamped step lands just as far beyond.
+    def residual(x):
+        return np.r_[5 + 0.099 * x**2, np.zeros(30)]  # with channels that fit, so that it is not tried twice
+
     found = estimate(
-        lambda x: 5 + 0.099 * x**2,
-        lambda x: (5 + 0.099 * x**2, np.diag(0.198 * x)),
+        residual,
+        lambda x: (residual(x), np.eye(33, 3) * 0.198 * x),
         -OPEN,
         OPEN,
         np.full(3, 3.0),

@@ -103,3 +103,35 @@ def test_three_spoiled_channels_of_t120_are_named(model, t120):
 def test_t120_with_a_wrong_angle_or_calibration_conflicts_with_the_priors(model, t120, factor, angle):
     wrong = t120.replace(radiance=factor * t120.radiance, view=titanrt.View.slant(angle))
     assert doubted(model, wrong, "conflict with the priors")["rms_brightness_temperature_K"] < 5
+
+
+@pytest.fixture(scope="module")
+def resolved(model):
+    """Simulated, with lines of C4H2 well above the first guess's."""
+    (spectrum,) = titanrt.simulate(model.replace(parameters={"C4H2": 3}), 20, resolution=0.5, band=(60, 300))
+    return spectrum.replace(error=2 * spectrum.error)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("start", "count", "factor"), [(200, 3, 6), (170, 30, 0.5), (97, 2, 6), (200, 1, 1e6)]
+)
+def test_only_the_spoiled_channels_are_named_however_far_they_drag_the_fit(
+    model, resolved, start, count, factor
+):
+    # Those at 97 cm-1 lie outside the range, and reach the fit through the degrading.
+    spoiled = resolved.wavenumber[np.searchsorted(resolved.wavenumber, start) :][:count]
+    with pytest.warns(titanrt.DataWarning):
+        result = titanrt.retrieve(model, spiked(resolved, spoiled, factor), range=(100, 260))
+    (mask,) = result.summary()["suggested_masks"]
+    assert mask == pytest.approx(spoiled[[0, -1]], abs=0.2) and not result.good_fit
+
+
+@pytest.mark.parametrize("factor", [1e-4, 1e4, 1e9, -1])
+def test_radiances_in_other_units_are_called_so(continuum, spectra, factor, tmp_path):
+    wrong = spectra[0].replace(radiance=factor * spectra[0].radiance)
+    with pytest.warns(titanrt.DataWarning) as caught:
+        result = titanrt.retrieve(continuum, wrong, out=tmp_path, plots=False)
+    assert any("times those of the first guess" in str(each.message) for each in caught)
+    assert not result.good_fit and not result.summary()["suggested_masks"]
+    assert result.converged or result.summary()["log_evidence"] is None

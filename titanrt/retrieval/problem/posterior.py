@@ -33,6 +33,7 @@ class Problem:
         self.model, self.priors, self.climate = choose_priors(model, settings, spectra)
         self.space = ParameterSpace(self.model, self.priors)
         self._latest: tuple[bytes, Array, Array] | None = None
+        self.refusal: str | None = None  # why the model last turned down a step of the solver
         self.operator = self.model.operator([measurement.channels for measurement in self.measurements])
         self.observed = np.concatenate([measurement.radiance for measurement in self.measurements])
         self.first_guess, _ = self.jacobian(self.space.start)
@@ -115,7 +116,8 @@ class Problem:
         """The whitened residual, or NaN beyond the model. Most trials succeed, and need their Jacobian."""
         try:
             return self.whiten(self.jacobian(state)[0] - self.observed)
-        except InputError:
+        except InputError as error:
+            self.refusal = str(error)
             return np.full(self.observed.size, np.nan)
 
     @property

@@ -8,14 +8,16 @@ as extreme. For a linear model with posterior covariance S, the whitened residua
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import Any
+import warnings
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import chdtrc, ndtri
 
 from ciagen.common.arrays import Array
+from ciagen.common.errors import DataWarning
 from ciagen.common.text.lines import one_line
 from titanrt.parameters import TEMPERATURE
 from titanrt.retrieval.problem.posterior import Problem
@@ -25,10 +27,16 @@ RARE = 1e-3  # for each check; a default fit has about ten
 TOLERATED_EXCESS = 1.2  # of the chi-square: errors are seldom known to 10 %, and many channels would show it
 LEAST_OUTLIER = 5.0  # standard deviations
 LINE_TOLERANCE = 0.25  # of a line's height: a misfit that small is the model's, and no spike to be masked
+GUESSED_LINE_TOLERANCE = 1.0  # likewise for the first guess, which knows a gas only to a factor of a few
 TREND_CHANNELS = 11
+WIDE_TREND_CHANNELS = 101  # which a run of up to 50 bad channels cannot move
+FINE_CHANNELS = 300  # enough for the wide trend to follow the continuum
+WRONG_SCALE = 3.0  # data this far from the first guess, and not fitted, are likely in other units
 SMOOTH_SHAPES = 10
 MEASURED = 0.3  # the share of a direction's prior variance that the data must remove for it to be tested
 MAX_NAMED = 10
+FEW_RUNS = 3
+_AT_LINES = " If they lie at emission lines, first check the resolution, and try --free wavenumber_shift."
 
 
 @dataclass
@@ -55,13 +63,25 @@ class Verdict:
         }
 
 
+class _View(NamedTuple):
+    """One spectrum's own channels, and how many standard deviations each stands out by."""
+
+    label: str
+    wavenumber: Array
+    away: Array
+
+
 def judge(problem: Problem, estimate: Estimate, spectra: Mapping[str, Any]) -> Verdict:
     """The verdict on a best fit. ``spectra`` holds the arrays of the result's dataset by name."""
     verdict = Verdict()
     unfitted = problem.observed.size - estimate.state.size
     moments = unfitted + np.trace(estimate.covariance), 2 * (unfitted + np.sum(estimate.covariance**2))
     _check_chi_square(verdict, estimate.chi_square, *moments)
-    _check_outliers(verdict, spectra)
+    if not (verdict.doubts and _check_scale(verdict, problem)):  # in other units every line would stand out
+        views = list(_views(spectra))
+        if verdict.doubts or any(view.away.max() > LEAST_OUTLIER for view in views):
+            views = _second_look(problem, estimate, views)
+        _check_outliers(verdict, views)
     if not verdict.doubts:  # either would show as structure too
         _check_structure(verdict, problem, estimate, spectra["view_label"])
     _check_priors(verdict, problem, estimate)
@@ -74,7 +94,7 @@ def judge_stored(summary: Mapping[str, Any], dataset: Any) -> Verdict:
     verdict, channels = Verdict(), summary["channels"]
     expected = channels - summary["degrees_of_freedom"]
     _check_chi_square(verdict, summary["chi_square_per_channel"] * channels, expected, 2 * expected)
-    _check_outliers(verdict, {name: variable.values for name, variable in dataset.variables.items()})
+    _check_outliers(verdict, list(_views({name: each.values for name, each in dataset.variables.items()})))
     if TEMPERATURE in dataset:
         away = (dataset[TEMPERATURE] - dataset["prior_temperature"]) / dataset["prior_temperature_error"]
         trials = max(summary["degrees_of_freedom_by_parameter"][TEMPERATURE], 1)
@@ -91,26 +111,84 @@ def _check_chi_square(verdict: Verdict, found: float, expected: float, variance:
     rare = verdict.fails("chi-square", chdtrc(expected / scale, found / scale))
     if rare and not found <= TOLERATED_EXCESS * expected:
         verdict.doubts.append(
-            f"The chi-square is {found:.0f}, where {expected:.0f} +- {math.sqrt(variance):.0f} is "
+            f"The chi-square is {np.round(found):g}, where {expected:.0f} +- {math.sqrt(variance):.0f} is "
             "expected. The residuals exceed the stated noise, so these errors are too small. Free more "
             "parameters, mask what the model lacks, or raise model_error or noise_scale."
         )
 
 
-def _check_outliers(verdict: Verdict, spectra: Mapping[str, Any]) -> None:
-    """On the spectra's own channels, since degrading smears a spike, and about the residual's trend."""
-    owner, largest = spectra["native_view"], 0.0
-    limit = max(LEAST_OUTLIER, -ndtri(RARE / 2 / owner.size))
-    for view, label in enumerate(spectra["view_label"]):
+def _check_scale(verdict: Verdict, problem: Problem) -> bool:
+    """Whether a view is so far from the model as a whole that its units or its geometry must be wrong."""
+    before = len(verdict.doubts)
+    for measurement, part in zip(problem.measurements, problem.operator.slices, strict=True):
+        ratio = np.median(problem.observed[part]) / max(np.median(problem.first_guess[part]), 1e-100)
+        if not 1 / WRONG_SCALE < ratio < WRONG_SCALE:
+            verdict.doubts.append(
+                f"The radiances of the view {one_line(measurement.channels.view.label)} are {ratio:.3g} "
+                "times those of the first guess. Check their --units, the geometry and the atmosphere."
+            )
+    return len(verdict.doubts) > before
+
+
+def _views(spectra: Mapping[str, Any]) -> Iterator[_View]:
+    """On the spectra's own channels, since degrading smears a spike."""
+    for index, label in enumerate(spectra["view_label"]):
         wavenumber, observed, error, fit = (
-            spectra[f"native_{name}"][owner == view]
+            spectra[f"native_{name}"][spectra["native_view"] == index]
             for name in ("wavenumber", "observed", "error", "best_fit")
         )
-        if wavenumber.size < TREND_CHANNELS:
-            continue
-        residual = (observed - fit) / error
-        away = (residual - _trend(residual)) / np.hypot(1, LINE_TOLERANCE * (fit - _trend(fit)) / error)
-        away = np.abs(away) / max(1.0, 1.48 * float(np.median(np.abs(away))))
+        away = _standing_out(observed, error, fit, LINE_TOLERANCE, TREND_CHANNELS)
+        yield _View(label, wavenumber, _within_scatter(away))
+
+
+def _second_look(problem: Problem, estimate: Estimate, views: list[_View]) -> list[_View]:
+    """The outliers of fine spectra, against the first guess too, and on every channel that degrading reads.
+
+    Bad channels drag the best fit, so that sound lines stand out from it. They cannot drag the guess.
+    """
+    sources = [(each.source, np.unique(each.weights.indices)) for each in problem.measurements]
+    if all(read.size < FINE_CHANNELS for _, read in sources):
+        return views
+    channels = [
+        replace(each.native, wavenumber=source.wavenumber[read])
+        for each, (source, read) in zip(problem.measurements, sources, strict=True)
+    ]
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", DataWarning)  # the best fit has given them
+        operator = problem.model.operator(channels)
+        fit, guess = (
+            operator.radiance(problem.space.values(x)) for x in (estimate.state, problem.space.start)
+        )
+    revised = []
+    for view, (source, read), part in zip(views, sources, operator.slices, strict=True):
+        data = source.radiance[read], source.error[read]
+        away = np.minimum(
+            _standing_out(*data, fit[part], LINE_TOLERANCE, WIDE_TREND_CHANNELS),
+            _within_scatter(_standing_out(*data, guess[part], GUESSED_LINE_TOLERANCE, WIDE_TREND_CHANNELS)),
+        )
+        revised.append(
+            view if read.size < FINE_CHANNELS else _View(view.label, source.wavenumber[read], away)
+        )
+    return revised
+
+
+def _standing_out(observed: Array, error: Array, model: Array, line_tolerance: float, window: int) -> Array:
+    """Each residual's distance from their trend, in errors that allow for a share of any line's height."""
+    if observed.size < window:
+        return np.zeros(observed.size)
+    residual, line = (observed - model) / error, (model - _trend(model, window)) / error
+    return np.abs(residual - _trend(residual, window)) / np.hypot(1, line_tolerance * line)
+
+
+def _within_scatter(away: Array) -> Array:
+    """Understated errors make no outliers: the chi-square reports those."""
+    return away / max(1.0, 1.48 * float(np.median(away)))
+
+
+def _check_outliers(verdict: Verdict, views: list[_View]) -> None:
+    channels, largest = sum(view.away.size for view in views), 0.0
+    limit = max(LEAST_OUTLIER, -ndtri(RARE / 2 / channels))
+    for label, wavenumber, away in views:
         largest = max(largest, float(away.max()))
         if not (bad := np.flatnonzero(away > limit)).size:
             continue
@@ -128,14 +206,15 @@ def _check_outliers(verdict: Verdict, spectra: Mapping[str, Any]) -> None:
         verdict.doubts.append(
             f"{bad.size} channel(s) of the view {one_line(label)} stand out by up to {away.max():.0f} times "
             f"their noise, at {named} cm-1. To leave them out give {options} (in Python, masks=)."
+            + _AT_LINES
+            * (len(runs) > FEW_RUNS)
         )
-    verdict.fails("outliers", owner.size * chdtrc(1, largest**2))
+    verdict.fails("outliers", channels * chdtrc(1, largest**2))
 
 
-def _trend(values: Array) -> Array:
-    padded = np.pad(values, TREND_CHANNELS // 2, mode="reflect")
-    windows = np.lib.stride_tricks.sliding_window_view(padded, TREND_CHANNELS)
-    return np.sort(windows, axis=1)[:, TREND_CHANNELS // 2]
+def _trend(values: Array, window: int) -> Array:
+    padded = np.pad(values, window // 2, mode="reflect")
+    return np.sort(np.lib.stride_tricks.sliding_window_view(padded, window), axis=1)[:, window // 2]
 
 
 def _check_structure(verdict: Verdict, problem: Problem, estimate: Estimate, labels: Any) -> None:

@@ -19,6 +19,7 @@ ONE_SIGMA = (0.5 * math.erfc(0.5**0.5), 0.5 * math.erfc(-(0.5**0.5)))  # the qua
 _CELLS = (np.arange(400) + 0.5) / 400
 _DEPTH = 18.0  # the fall in log density at which an integral ends
 _SWEEPS = 30
+_HOPELESS = 1e3  # errors past a bound, at which rounding swamps the little that is left of the posterior
 
 
 @dataclass(frozen=True)
@@ -28,7 +29,7 @@ class Linearised:
     mean: Array
     covariance: Array
     intervals: dict[int, Array]  # of the coordinates that a bound cuts, which are not Gaussian
-    log_evidence: float
+    log_evidence: float | None  # None where the best fit is too poor a guide to it
 
 
 def linearised(estimate: Estimate, lower: Array, upper: Array, gaussian: NDArray[np.bool_]) -> Linearised:
@@ -39,6 +40,10 @@ def linearised(estimate: Estimate, lower: Array, upper: Array, gaussian: NDArray
     precision, shift = np.ones(size), np.zeros(size)  # each prior stands as exp(shift x - precision x^2 / 2)
     covariance = estimate.covariance.copy()
     mean = covariance @ pull
+    beyond = np.maximum(lower - mean, mean - upper) / np.sqrt(covariance.diagonal())
+    # Short of convergence, the linear model's minimum may lie where the true model cannot go.
+    if not (estimate.converged and beyond.max() < _HOPELESS):
+        return Linearised(estimate.state, covariance, {}, None)
     near = np.minimum(mean - lower, upper - mean) < 6 * np.sqrt(covariance.diagonal())
     log_scale = np.array([-_log_mass(*each) for each in zip(lower, upper, gaussian, strict=True)])
     plain, intervals = log_scale.copy(), {}
@@ -87,8 +92,11 @@ def _cut_gaussian(
     mode = min(max(shift / precision, low), high)
     slope = shift - precision * mode
     reach = 2 * _DEPTH / (abs(slope) + math.sqrt(slope**2 + 2 * precision * _DEPTH))
-    low, high = max(low, mode - reach), min(high, mode + reach)
-    offset = low - mode + (high - low) * _CELLS
+    low, high = (
+        max(low - mode, -reach),
+        min(high - mode, reach),
+    )  # about the mode, beside which reach may vanish
+    offset = low + (high - low) * _CELLS
     weight = np.exp(offset * (slope - precision * offset / 2))
     total = weight.sum()
     weight /= total
