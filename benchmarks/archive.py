@@ -24,15 +24,15 @@ from titanrt.planck import planck, planck_derivative
 VOLUMES, ROWS_IN_A_BLOCK = 10, 10_000
 
 
-def seconds(action) -> float:
-    """The best processor time of three."""
-    times = []
-    for _ in range(3):
+def seconds(*actions) -> np.ndarray:
+    """The median processor time of each. They take turns, so that a busy spell slows all alike."""
+    times = np.empty((9, len(actions)))
+    for turn, which in np.ndindex(times.shape):
         layout._PARSED.clear()  # A command has to parse its labels.
         start = time.process_time()
-        action()
-        times.append(time.process_time() - start)
-    return min(times)
+        actions[which]()
+        times[turn, which] = time.process_time() - start
+    return np.median(times, axis=0)
 
 
 def write_volumes(folder: Path, spectra: int, rows: int) -> None:
@@ -65,13 +65,15 @@ def scale(spectra: int = 1_000_000, rows: int = ROWS_IN_A_BLOCK) -> None:
         write_volumes(folder, spectra, rows)
         tables, selection = list(folder.rglob("*.DAT")), one_percent(folder)
         size = sum(path.stat().st_size for path in tables) / 1e9
-        reading, with_records = (
-            seconds(lambda files=files: [np.fromfile(path, np.uint8).size for path in files])
-            for files in (tables, [*tables, *folder.rglob("*.VAR")])
+        everything = [*tables, *folder.rglob("*.VAR")]
+        reading, with_records, whole, tenth, averaging = seconds(
+            lambda: [np.fromfile(path, np.uint8).size for path in tables],
+            lambda: [np.fromfile(path, np.uint8).size for path in everything],
+            lambda: one_percent(folder),
+            lambda: one_percent(first),
+            lambda: archive.average(selection),
         )
-        whole, tenth = seconds(lambda: one_percent(folder)), seconds(lambda: one_percent(first))
         ratios = f"{whole / reading:.1f} and {whole / with_records:.1f} times those"
-        averaging = seconds(lambda: archive.average(selection))
         print(
             f"{spectra:,} simulated spectra in blocks of {rows:,}; {selection.sizes['spectrum']:,} selected"
         )

@@ -178,6 +178,8 @@ def _unpack(selection: Any) -> tuple[Rows, Rules, str]:
     described = attrs.get("selection", "rows chosen by the user")
     if attrs.get("rows", rows["place"].size) != rows["place"].size:
         described += f"; then {rows['place'].size:,} of those {attrs['rows']:,} rows, chosen by the user"
+    if faults := len(attrs.get("problems", "").splitlines()):
+        described += f"; faults in the files read: {faults:,}"
     numbers = {file: number for number, file in enumerate(dict.fromkeys(rows["file"]))}
     rows["number"] = np.array([numbers[file] for file in rows["file"]])
     plane = int(focal_plane_of(rows["first_wavenumber"][:1])[0])

@@ -236,7 +236,9 @@ def _notes(tally: Tally, rules: Rules, rows: Rows) -> list[str]:
     if (assumed := rows["resolution_assumed"]).any():
         widths = " and ".join(f"{width:.3g}" for width in np.unique(rows["resolution"][assumed]))
         reason = notes.get("FWHM", f"a {rows['source'][assumed][0]} does not state its resolution.")
-        how = "as given" if rules.resolution else "from the sampling; --resolution sets it"
+        how = (
+            "as given" if rules.resolution else "from the scan's length or the sampling; --resolution sets it"
+        )
         notes["FWHM"] = f"{reason} A FWHM of {widths} cm-1 is assumed, {how}."
     for role, name in rules.columns.items():
         if rows["place"].size and name.partition("[")[0] not in tally.columns:
@@ -249,8 +251,7 @@ def _dataset(rows: Rows, tally: Tally, rules: Rules) -> xr.Dataset:
     count = count_spectra(rows["share"], rows["overlap"])
     lines = [(round(tally.found), "spectra found")]
     for rule, lost in removed.items():
-        seen = sorted(tally.seen[rule])[:8] if not count else []
-        values = ", ".join(body_name(int(each)) if rule == "target" else f"{each:g}" for each in seen)
+        values = _describe_seen(rule, tally.seen[rule]) if not count else ""
         lines.append((-lost, REASONS[rule] + f" (there is {values})" * bool(values)))
     pixels = f", in {np.sum(rows['source'] == 'cube'):,} pixels of cubes" * ("cube" in rows["source"])
     widths = f": {describe_modes(rows['resolution'], rows['share'])}" if count else ""
@@ -258,7 +259,8 @@ def _dataset(rows: Rows, tally: Tally, rules: Rules) -> xr.Dataset:
         (round(count), f"{'simulated ' * bool(rows['simulated'].any())}spectra selected{pixels}{widths}")
     )
     if tally.problems:
-        lines.append((len(tally.problems), "faults in files, each named in a warning"))
+        faults = "fault in a file," if len(tally.problems) == 1 else "faults in files, each"
+        lines.append((len(tally.problems), f"{faults} named in a warning"))
     attrs = {
         "selection": str(rules),
         "report": "\n".join(f"{number:11,}  {text}" for number, text in lines),
@@ -274,6 +276,15 @@ def _dataset(rows: Rows, tally: Tally, rules: Rules) -> xr.Dataset:
     }
     time = (variables.pop("scet")[1] * 1e3).astype("datetime64[ms]").astype("datetime64[ns]")
     return xr.Dataset({"time": ("spectrum", time), **variables}, attrs=attrs)
+
+
+def _describe_seen(rule: str, seen: set[float]) -> str:
+    """What the removed spectra had, as a hint at what to ask for."""
+    values = np.array(sorted(seen))
+    if rule == "resolution" and seen:
+        mode = modes(values)
+        values = np.bincount(mode, values) / np.bincount(mode)
+    return ", ".join(body_name(int(each)) if rule == "target" else f"{each:.3g}" for each in values[:8])
 
 
 def count_spectra(shares: Array, overlaps: Array) -> float:

@@ -131,3 +131,10 @@ def test_the_papers_selections_give_back_c1(continuum, tmp_path):
     c1 = summary["parameters"]["c1"]
     assert summary["simulated"]
     assert abs(c1["value"] - 0.35) < 3 * c1["error"] < 0.15
+
+
+def test_an_average_records_that_files_were_damaged(made, tmp_path):
+    (records,) = made.volume(tmp_path, made.rows()).rglob("*.VAR")
+    records.write_bytes(records.read_bytes()[:-100])
+    with pytest.warns(DataWarning, match="cut short"):
+        assert average(select(tmp_path)).provenance["selection"].endswith("faults in the files read: 1")

@@ -186,7 +186,7 @@ def test_a_bad_file_is_named_and_the_rest_goes_on(made, tmp_path, file, spoil, w
         selection = select(tmp_path)
     assert len(caught) == 1
     assert path.name in str(caught[0].message)
-    assert "1  faults in files" in selection.attrs["report"]
+    assert "1  fault in a file" in selection.attrs["report"]
     assert selection.attrs["found"] - sum(removed(selection).values()) == 40 + left
     assert average(selection).count == 40 + left
 
@@ -245,3 +245,8 @@ def test_dask_selects_the_same(made, tmp_path):
     with distributed.LocalCluster(n_workers=1, **options) as cluster:
         spread = select(tmp_path, latitude=(0, 30), scheduler=cluster.scheduler_address)
     assert spread.identical(select(tmp_path, latitude=(0, 30), workers=1))
+
+
+def test_with_none_left_each_mode_is_named_once(made, tmp_path):
+    rows = made.rows(200, fwhm=np.append(np.linspace(0.47, 0.49, 100), np.linspace(14.4, 14.6, 100)))
+    assert "(there is 0.48, 14.5)" in select(made.volume(tmp_path, rows), resolution=3).attrs["report"]

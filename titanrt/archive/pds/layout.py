@@ -208,7 +208,8 @@ def _template(label: Path, text: str) -> Layout:
     named = [(str(each.keys.get("FILE_NAME", "")), each.keys.get("RECORD_TYPE")) for each in found]
     varying = [each for each, kind in named if kind == "VARIABLE_LENGTH" or each.upper().endswith(".VAR")]
     records = next((each for each in varying if each and not each.upper().endswith(".DAT")), "")
-    columns = tuple(replace(column, start=column.start + prefix) for column in columns)
+    if prefix:
+        columns = tuple(replace(column, start=column.start + prefix) for column in columns)
     names = tuple(column.names for column in columns)
     return Layout(
         label, Path(file or ""), 0, start, rows, row_bytes, record_bytes, columns, names, records, False

@@ -109,7 +109,8 @@ class Sieve:
         lost = self.rows["share"][~passed].sum() if "share" in self.rows else len(self) - kept.size
         self.tally.removed[rule] += float(lost)
         if values is not None and kept.size == 0:
-            self.tally.seen[rule].update(np.unique(values[np.isfinite(values)])[:20].tolist())
+            distinct = np.unique(values[np.isfinite(values)])
+            self.tally.seen[rule].update([*distinct[:: 1 + distinct.size // 50], *distinct[-1:]])
         self.rows = {name: column.take(kept) for name, column in self.rows.items()}
 
     def by_instrument(self) -> None:
@@ -127,7 +128,7 @@ class Sieve:
         rules = self.rules
         if rules.tangent_altitude:
             self.keep("no_geometry", np.isfinite(self.rows["tangent_altitude"]))
-            # The archive gives an altitude of 0 to every ray that meets the surface.
+            # A ray that meets the surface may have been given an altitude of 0.
             self.keep("not_limb", (self.rows["tangent_altitude"] != 0) & (self.rows.get("filled", 0) != 1))
         else:
             if "filled" in self.rows and not rules.partial:
@@ -160,7 +161,7 @@ class Sieve:
         if wanted := self.rules.resolution:
             near = np.abs(np.log(rows["resolution"] / wanted)) <= math.log(NEAR)
             rows["resolution"] = np.where(assumed & near, wanted, rows["resolution"])
-            self.keep("resolution", near, rows["resolution"].round(2))
+            self.keep("resolution", near, rows["resolution"])
 
     def finish(self, kind: str, file: Path, **constants: Any) -> None:
         """Hand the rows that are left to the tally."""

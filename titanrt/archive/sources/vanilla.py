@@ -7,7 +7,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
 
 import numpy as np
@@ -31,7 +31,7 @@ def _lines(path: Path) -> Iterator[tuple[int, str]]:
         wide = stream.read(2) in (b"\xff\xfe", b"\xfe\xff")  # PowerShell redirects so.
     with path.open(encoding="utf-16" if wide else "utf-8-sig", errors="replace") as text:
         for number, line in enumerate(iter(lambda: text.readline(_LONGEST_LINE), ""), 1):
-            if line.strip(" \t\n\x1a") and not line.startswith("#"):
+            if line.strip(" \t;,\n\x1a") and not line.startswith("#"):
                 yield number, line
 
 
@@ -43,7 +43,7 @@ class _Header:
     """Which field holds what. An open array has one heading, so the fields after it count from the end."""
 
     def __init__(self, path: Path, line: int, text: str, rules: Rules) -> None:
-        self.separator = next((mark for mark in "\t," if mark in text), None)
+        self.separator = next((mark for mark in "\t;," if mark in text), None)
         headings = [_HEADING.fullmatch(word.strip(' "').upper()) for word in self.split(text)]
         self.size = len(headings)
         items: dict[str, dict[int, int]] = defaultdict(
@@ -77,7 +77,7 @@ class _Header:
         del self.fields["ISPM"]
 
     def split(self, text: str) -> list[str]:
-        return text.strip("\n").rstrip("\t ,").split(self.separator)
+        return text.strip("\n").rstrip("\t ;,").split(self.separator)
 
     def spectrum(self, fields: list[str]) -> list[str]:
         return fields[self.first : len(fields) - self.after]
@@ -89,7 +89,7 @@ def _number(field: str) -> float:
     except ValueError:
         if is_missing(field.strip(' "')):
             return math.nan
-        if (value := to_number(field.strip(' "'))) is None:
+        if (value := to_number(field.strip(' "').replace("\N{MINUS SIGN}", "-"))) is None:
             raise ValueError(f"{excerpt(field)} is not a number") from None
         return value
 
@@ -112,6 +112,9 @@ class Text:
         if (top := next(lines, None)) is None:
             raise InputError("is empty.", self.path)
         header = _Header(self.path, *top, rules)
+        if (first := next(lines, None)) is None:
+            raise InputError("has a header and no rows: the query matched nothing.", self.path)
+        lines = chain([first], lines)
         tally.columns.update(name for (name,) in header.names)
         needed = {"IWN_START", "IWN_STEP", *rules.pointing_needs()} | ({"SCET"} if rules.times else set())
         for role in sorted(needed - header.fields.keys()):

@@ -55,3 +55,21 @@ def test_bad_rows_are_named_and_counted(made, tmp_path):
         selection = select(path)
     assert (selection.attrs["removed_damaged"], selection.attrs["removed_no_spectrum"]) == (3, 1)
     assert average(selection).count == 36
+
+
+def test_text_that_a_spreadsheet_saved_with_semicolons_reads_alike(made, tmp_path):
+    text = printed(made.rows())
+    (tmp_path / "plain.txt").write_text(text)
+    saved = text.replace("\t", ";").replace(".", ",").replace("poi,", "poi.").replace(";-", ";\N{MINUS SIGN}")
+    (tmp_path / "saved.csv").write_text(f"{saved};;;\n", "utf-8")
+    plain, other = (
+        average(select(tmp_path / name, latitude=(-30, 0))) for name in ("plain.txt", "saved.csv")
+    )
+    np.testing.assert_array_equal(other.radiance, plain.radiance)
+    assert (other.count, other.latitude) == (15, plain.latitude)
+
+
+def test_a_query_that_matched_nothing_says_so(tmp_path):
+    (tmp_path / "query.txt").write_text("\t".join(FIELDS) + "\n")
+    with pytest.raises(InputError, match="the query matched nothing"):
+        select(tmp_path / "query.txt")
