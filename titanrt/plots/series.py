@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import matplotlib.pyplot as plt
 import numpy as np
+from matplotlib.colors import PowerNorm
 from matplotlib.figure import Figure
 
 from ciagen.common.arrays import Array
@@ -95,7 +96,7 @@ def _draw(
     departure = kelvin - kelvin.mean(axis=1, keepdims=True)
     largest = max(np.abs(departure).max(), 0.01)
     panels: tuple[tuple[Array, str, dict[str, Any]], ...] = (
-        (kelvin, "Temperature (K)", {"cmap": "magma"}),
+        (kelvin, "Temperature (K)", {"norm": PowerNorm(0.5)}),  # or the troposphere is of one colour
         (departure, "Departure from the mean (K)", {"cmap": "RdBu_r", "vmin": -largest, "vmax": largest}),
     )
     figure, axes = plt.subplots(1, 2, figsize=(10, 5), sharey=True, layout="constrained")
@@ -104,10 +105,10 @@ def _draw(
         for (left, right), unknown in zip(edges.reshape(-1, 2), (share > _INFORMED).T, strict=True):
             hatching = {"facecolor": "none", "edgecolor": style.GREY, "hatch": "//", "lw": 0}
             ax.fill_betweenx(np.repeat(bounds, 2)[1:-1], left, right, where=np.repeat(unknown, 2), **hatching)
+        # Out of the layout, which an unclipped line without points would stretch to the figure's corner.
+        above = {"transform": ax.get_xaxis_transform(), "clip_on": False, "in_layout": False}
         for places, marker in ((latitudes, "|"), (doubted, "x")):
-            ax.plot(
-                places, np.ones(len(places)), f"k{marker}", transform=ax.get_xaxis_transform(), clip_on=False
-            )
+            ax.plot(places, np.ones(len(places)), f"k{marker}", **above)
         ax.set_xlabel("Latitude (°N)")
     style.pressure_axis(axes[0], bounds, _TOP_MBAR)
     figure.suptitle("Retrieved temperature" + " (simulated data)" * simulated)

@@ -77,5 +77,7 @@ def test_bins_of_latitude_give_a_section_with_the_warm_side_where_it_is(made, co
     mesh = figure.axes[0].collections[0]
     tropopause = np.abs(mesh.get_coordinates()[:, 0, 1] - 100).argmin()
     south, north = mesh.get_array()[tropopause].compressed()
+    figure.draw_without_rendering()
+    assert figure.axes[0].get_position().width > 0.3
     plt.close(figure)
     assert south - north == pytest.approx(3, abs=0.8)
