@@ -93,6 +93,10 @@ def test_a_result_of_the_first_release_is_judged_on_opening():
     assert not titanrt.Result(result.dataset.assign_attrs(summary=json.dumps(stored))).good_fit
 
 
+def test_t120_is_good_even_without_the_count_that_turns_its_scatter_into_errors(model, t120):
+    assert titanrt.retrieve(model, t120.replace(count=None)).good_fit
+
+
 def test_three_spoiled_channels_of_t120_are_named(model, t120):
     bad = spiked(t120, [150, 300, 300.25], 6)
     masks = doubted(model, bad, "3 channel(s)")["suggested_masks"]

@@ -124,8 +124,9 @@ def prepare(spectrum: Spectrum, settings: Settings) -> Measurement:
             f"channel in {low:g}-{high:g} cm-1. Change --range or --mask."
         )
     error = settings.noise_scale * best_known_error(spectrum, settings.use_scatter)
+    scatter = None if spectrum.scatter is None or spectrum.count else spectrum.scatter[keep]  # if not used
     source = spectrum.replace(
-        wavenumber=wavenumber, radiance=spectrum.radiance[keep], error=error[keep], scatter=None
+        wavenumber=wavenumber, radiance=spectrum.radiance[keep], error=error[keep], scatter=scatter
     )
     shape = instrument.line_shape(settings.line_shape)
     if (stated := spectrum.provenance.get("line_shape", shape.name)).lower().split()[:1] != [shape.name]:

@@ -19,6 +19,7 @@ from scipy.special import chdtrc, ndtri
 from ciagen.common.arrays import Array
 from ciagen.common.errors import DataWarning
 from ciagen.common.text.lines import one_line
+from titanrt.observation.spectrum import Spectrum
 from titanrt.parameters import TEMPERATURE
 from titanrt.retrieval.problem.posterior import Problem
 from titanrt.retrieval.solvers.estimation import Estimate
@@ -161,7 +162,7 @@ def _second_look(problem: Problem, estimate: Estimate, views: list[_View]) -> li
         )
     revised = []
     for view, (source, read), part in zip(views, sources, operator.slices, strict=True):
-        data = source.radiance[read], source.error[read]
+        data = source.radiance[read], (source.error * _noisier(source))[read]
         away = np.minimum(
             _standing_out(*data, fit[part], LINE_TOLERANCE, WIDE_TREND_CHANNELS),
             _within_scatter(_standing_out(*data, guess[part], GUESSED_LINE_TOLERANCE, WIDE_TREND_CHANNELS)),
@@ -170,6 +171,14 @@ def _second_look(problem: Problem, estimate: Estimate, views: list[_View]) -> li
             view if read.size < FINE_CHANNELS else _View(view.label, source.wavenumber[read], away)
         )
     return revised
+
+
+def _noisier(source: Spectrum) -> Array | float:
+    """An average of an unknown number of spectra still shows, by its scatter, which channels are noisy."""
+    if source.scatter is None or not (known := source.scatter > 0).any():
+        return 1.0
+    ratio = source.scatter / source.error
+    return np.fmax(1, ratio / np.median(ratio[known]))
 
 
 def _standing_out(observed: Array, error: Array, model: Array, line_tolerance: float, window: int) -> Array:
