@@ -9,7 +9,7 @@ python benchmarks/intervals.py [SETS] --emcee    # emcee as well: several second
 
 import argparse
 import warnings
-from collections import defaultdict
+from collections import Counter, defaultdict
 
 import numpy as np
 from scipy import stats
@@ -18,14 +18,16 @@ import titanrt
 from titanrt.observation.instrument import line_shape
 from titanrt.retrieval.problem.posterior import Problem
 from titanrt.retrieval.results.quantities import COOLING, TROPOPAUSE, Quantities
+from titanrt.retrieval.results.verdict import RARE
 from titanrt.retrieval.settings import read_settings
 from titanrt.retrieval.simulation import DEFAULT_NOISE, unit_noise
+from titanrt.retrieval.solvers.linearised import ONE_SIGMA
 
 PAPER_LIMBS = (105, 145)
 PAPER = dict.fromkeys(["haze", "C4H2", "CH3C2H"], "profile") | {"cloud_altitude": "free"}
 NAMES = ("c1", TROPOPAUSE, COOLING, "haze", "cloud", "cloud_altitude")
 LEVEL_KM = 125  # at which profiles are compared: between the limb views
-EXPECTED = stats.norm.cdf(1) - stats.norm.cdf(-1)
+EXPECTED = ONE_SIGMA[1] - ONE_SIGMA[0]
 
 
 def draw(space, random):
@@ -57,14 +59,18 @@ def report(method, results):
     summaries = [summary for summary, _ in results]
     converged, good = (sum(each[key] for each in summaries) for key in ("converged", "good_fit"))
     print(f"{method}: {converged} of {len(results)} converged, and {len(results) - good} were doubted")
+    if failed := Counter(name for each in summaries for name, p in each["checks"].items() if p < RARE):
+        print("  rare by", ", ".join(f"{name} ({count})" for name, count in failed.most_common()))
     for name in results[0][1]:
         truth, value, error, low, high = np.transpose([rows[name] for _, rows in results])
         hits = int(np.sum((low <= truth) & (truth <= high)))
         chance = stats.binomtest(hits, truth.size, EXPECTED).pvalue
-        pulls = (value - truth) / error
+        pulls = np.quantile(
+            (value - truth) / error, [0.5, *ONE_SIGMA]
+        )  # a truth that the data miss is far out
         print(
             f"  {name:31}{hits}/{truth.size} = {hits / truth.size:.0%} (p = {chance:.2f}); "
-            f"error {np.median(error):.3f}; pulls {pulls.mean():+.2f} +- {pulls.std():.2f}"
+            f"error {np.median(error):.3f}; pulls {pulls[0]:+.2f} ({pulls[1]:+.2f} to {pulls[2]:+.2f})"
         )
 
 

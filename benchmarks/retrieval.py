@@ -1,13 +1,16 @@
-"""Speed, memory and scaling of retrievals from simulated 13 and 59 degree spectra, with every opacity.
+"""Speed, memory and scaling of retrievals from simulated spectra, with every opacity.
 
-python benchmarks/retrieval.py
+python benchmarks/retrieval.py           # 13 and 59 degrees
+python benchmarks/retrieval.py --paper   # with two limb views, and profiles of the haze and two gases
 """
 
+import argparse
 import resource
 import time
 import tracemalloc
 
 import numpy as np
+from intervals import PAPER, PAPER_LIMBS
 from threadpoolctl import threadpool_limits
 
 import titanrt
@@ -35,23 +38,21 @@ def peak_megabytes(call):
     return peak / 2**20
 
 
-def speed(model, spectra):
+def speed(label, model, spectra, parameters):
     operator = model.operator([Channels(each.view, each.wavenumber, each.resolution) for each in spectra])
     forward = best_cpu(operator.radiance, 100)
-    print(f"baseline, one forward call: {1e3 * forward:.2f} ms")
-    estimate = best_cpu(lambda: titanrt.retrieve(model, spectra), 3)
-    print(f"optimal estimation, warm: {estimate:.2f} s = {estimate / forward:.0f} forward calls (target 1 s)")
-    for label, parameters in (("defaults", {}), ("c1 and c2 both free", {"c2": "free"})):
-        result, wall, cpu = timed(
-            lambda p=parameters: titanrt.fit(model, spectra, parameters=p, progress=False)
-        )
-        sampling = result.summary()["sampling"]
-        print(
-            f"emcee, {label}: converged {result.converged} in {sampling['steps']} steps, {wall:.1f} s "
-            f"(target 120 s; {cpu:.1f} s of CPU = {cpu / forward:.0f} forward calls), "
-            f"at least {sampling['effective_samples']:.0f} effective samples (target 1000)"
-        )
-    print(f"peak memory: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:.0f} MB (target 1000)")
+    print(f"{label}\n  baseline, one forward call: {1e3 * forward:.2f} ms")
+    estimate = best_cpu(lambda: titanrt.retrieve(model, spectra, parameters=parameters), 3)
+    print(f"  optimal estimation, warm: {estimate:.2f} s = {estimate / forward:.0f} forward calls")
+    result, wall, cpu = timed(lambda: titanrt.fit(model, spectra, parameters=parameters, progress=False))
+    sampling = result.summary()["sampling"]
+    print(
+        f"  emcee: converged {result.converged} in {sampling['steps']} steps, {wall:.1f} s "
+        f"({cpu:.1f} s of CPU = {cpu / forward:.0f} forward calls), "
+        f"at least {sampling['effective_samples']:.0f} effective samples",
+        flush=True,
+    )
+    return result
 
 
 def scaling(model):
@@ -78,7 +79,16 @@ def scaling(model):
 
 
 if __name__ == "__main__":
-    titan = titanrt.Model.titan()
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("--paper", action="store_true")
+    paper, titan = parser.parse_args().paper, titanrt.Model.titan()
+    truth = titan.replace(parameters=paper_truth(titan))
     with threadpool_limits(1):
-        speed(titan, titanrt.simulate(titan.replace(parameters=paper_truth(titan))))
-        scaling(titan)
+        if paper:
+            print(speed("four views", titan, titanrt.simulate(truth, [13, 59], PAPER_LIMBS), PAPER))
+        else:
+            speed("two views", titan, titanrt.simulate(truth), {})
+            speed("two views, c1 and c2 both free", titan, titanrt.simulate(truth), {"c2": "free"})
+        print(f"peak memory: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:.0f} MB")
+        if not paper:
+            scaling(titan)
