@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 EXAMPLES = ("ciagen fit N2-Ar --energies points.csv --dipoles points.csv --out N2-Ar.json",)
 _HIGHEST_RANK = 11
+_ROOM_TEMPERATURE = 300
 
 
 def _file(text: str, panel: str | None = None) -> Any:
@@ -137,15 +138,21 @@ def _command(pair: str, given: dict[str, Any]) -> str:
 
 
 def _report(surface: Surface, out: Path) -> None:
+    from ciagen.surfaces.fitting.verdict import error_table
     from ciagen.surfaces.wall import hottest_temperature
 
+    hottest = hottest_temperature(surface)
     typer.echo(
         f"Wrote {out}: {len(surface.terms)} terms, valid from {surface.inner_radius:g} bohr outwards "
-        f"and up to {hottest_temperature(surface):.0f} K."
+        f"and up to {hottest:.0f} K."
     )
+    if hottest < _ROOM_TEMPERATURE:
+        typer.echo(
+            f"For higher temperatures, add points inside {surface.inner_radius:.1f} bohr. "
+            "In `ciagen abinitio`, lower --nearest and --contact."
+        )
     for quantity, method in surface.provenance["chosen"].items():
         typer.echo(f"Chosen for the {quantity}: {method}")
-    for kind in ("by_cross_validation", "on_points_left_out"):
-        for name, error in surface.provenance[f"errors_{kind}"].items():
-            typer.echo(f"{kind.capitalize()}, {name}: {error:.3g}".replace("_", " "))
+    kinds = {"cross-validated": "errors_by_cross_validation", "points left out": "errors_on_points_left_out"}
+    typer.echo(error_table({heading: surface.provenance[key] for heading, key in kinds.items()}))
     surface.warn_if_poor(out)

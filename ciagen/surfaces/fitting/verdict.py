@@ -17,12 +17,21 @@ _SERIES_RATIOS = (0.7, 1.4)
 
 _ENERGY = "energy_rms_over_depth_plus_height_below_1000_cm-1"
 _DIPOLE = "dipole_relative_rms_below_1000_cm-1", "dipole_relative_rms_where_energy_is_negative"
+_WELL, _WALL = "energy_rms_where_negative_cm-1", "dipole_relative_rms_below_2000_cm-1"
+# What a person reads for each error, and its format.
+_LABELS = {
+    _WELL: ("energy in the well, cm-1", ".3f"),
+    _ENERGY: ("energy below 1000 cm-1, over depth + height", ".2%"),
+    _DIPOLE[1]: ("dipole in the well", ".2%"),
+    _DIPOLE[0]: ("dipole below 1000 cm-1", ".2%"),
+    _WALL: ("dipole below 2000 cm-1", ".2%"),
+}
 
 
 def energy_errors(energy: Array, misfit: Array, depth: float) -> dict[str, float]:
     """Summaries of the misfits at points with these energies, all in cm-1."""
     measures = {
-        "energy_rms_where_negative_cm-1": misfit[energy < 0],
+        _WELL: misfit[energy < 0],
         _ENERGY: (misfit / (depth + np.maximum(energy, 0)))[energy < THERMAL_ENERGY],
     }
     return {name: float(np.sqrt(np.mean(each**2))) for name, each in measures.items() if each.size}
@@ -33,7 +42,7 @@ def dipole_errors(energy: Array, dipole: Array, misfit: Array, least: float) -> 
 
     The dipoles count as no smaller than ``least``, or a few points far out would raise a false alarm.
     """
-    limits = {"dipole_relative_rms_below_2000_cm-1": 2000.0, _DIPOLE[0]: THERMAL_ENERGY, _DIPOLE[1]: 0.0}
+    limits = {_WALL: 2000.0, _DIPOLE[0]: THERMAL_ENERGY, _DIPOLE[1]: 0.0}
     return {
         name: float(
             np.linalg.norm(misfit[below]) / max(np.linalg.norm(dipole[below]), least * below.sum() ** 0.5)
@@ -41,6 +50,17 @@ def dipole_errors(energy: Array, dipole: Array, misfit: Array, least: float) -> 
         for name, limit in limits.items()
         if (below := energy < limit).any()
     }
+
+
+def error_table(measured: dict[str, dict[str, float]]) -> str:
+    """A column for each way of measuring the errors that has any."""
+    columns = {heading: errors for heading, errors in measured.items() if errors}
+    rows = [["Rms error", *columns]]
+    for name, (label, form) in _LABELS.items():
+        if any(name in errors for errors in columns.values()):
+            cells = (format(errors[name], form) if name in errors else "-" for errors in columns.values())
+            rows.append([f"  {label}", *cells])
+    return "\n".join(f"{label:46}" + "".join(f"{cell:>17}" for cell in cells) for label, *cells in rows)
 
 
 def doubts_from_errors(*measured: dict[str, float]) -> list[str]:

@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 import pytest
+from scipy.interpolate import BarycentricInterpolator, CubicSpline
 
 import ciagen
 from ciagen import DataWarning, InputError, cli
@@ -57,6 +58,14 @@ def test_co2_ar_absorbs_as_in_hitran(carbon_dioxide_argon, reference_data):
     np.testing.assert_allclose(ours, expected, rtol=0.1)
 
 
+def test_a_fit_prints_its_errors_and_how_to_raise_a_low_wall(tmp_path, capsys):
+    surface = fit("CO2-Ar", POINTS[:1], tmp_path / "CO2-Ar.json", "--left-out", 0)
+    error = surface.provenance["errors_by_cross_validation"]["dipole_relative_rms_below_1000_cm-1"]
+    printed = capsys.readouterr().out
+    assert re.search(rf"dipole below 1000 cm-1 +{error:.2%}\n", printed)
+    assert "add points inside 5.0 bohr" in printed
+
+
 def test_the_monomers_error_is_taken_out_of_the_points():
     pair, computed = find_pair("CO2-Ar"), find_pair("CO2-Ar", MONOMERS)
     far = placed(pair, [0, 30, 40], [0, 0, 1], None)
@@ -96,6 +105,19 @@ def test_n2_ar_is_fitted_from_a_table_in_r_and_theta(reference_data, tmp_path):
     np.testing.assert_allclose(surface.energy(at), [106.56, -99.64], atol=0.3)
     np.testing.assert_allclose(surface.dipole(at), [[-0.02151, 0, 0], [0, 0.00571, 0]], atol=5e-5)
 
+    # M0 straight from the table's grid: splines in R, and an even series in the angle.
+    rows = measured(reference_data, points.name)
+    rows = rows[np.lexsort((rows[:, 0], rows[:, 1]))].reshape(8, -1, 5)
+    r, (cosine, weight) = np.linspace(4.75, 30, 1000), np.polynomial.legendre.leggauss(32)
+    grid = CubicSpline(rows[0, :, 0], rows[..., 2:], axis=1)(r)
+    energy, square = (
+        BarycentricInterpolator(np.cos(np.radians(rows[:, 0, 1])) ** 2, each)(cosine**2)
+        for each in (grid[..., 0], np.sum(grid[..., 1:] ** 2, axis=-1))
+    )
+    shells = 2 * np.pi * r**2 * (weight @ (square * np.exp(-energy / (BOLTZMANN * 200))))
+    direct = ABSORPTION_PREFACTOR * LOSCHMIDT_CM3**2 * np.trapezoid(shells, r)
+    assert ciagen.phase_space_moments(surface, 200, 32)["m0"].item() == pytest.approx(direct, rel=0.01)
+
 
 @pytest.mark.parametrize(
     ("spoil", "settings", "complaint"),
@@ -132,3 +154,20 @@ def test_he_ar_points_give_one_surface_whichever_are_left_out(tmp_path):
         for seed in (0, 1)
     )
     np.testing.assert_allclose(one[["m0", "m2"]].to_array(), other[["m0", "m2"]].to_array(), rtol=2e-3)
+
+
+def test_the_cold_virial_coefficient_of_nitrogen_needs_its_quantum_correction():
+    # Ewing and Trusler 1992, Physica A 184, 415, from the speed of sound at 75 K.
+    sums = ciagen.partial_partition_sums(ciagen.load_surface("N2-N2"), 75, orientations=256)
+    assert sums["second_virial_coefficient_quantum"].item() == pytest.approx(-276.1, abs=2.5)
+    assert sums["second_virial_coefficient"].item() < -282
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("pair", "median"), [("N2-N2", 1.0), ("CH4-CH4", 1.5), ("CH4-N2", 3.0)])
+def test_virial_coefficients_are_near_the_measured_ones(reference_data, pair, median):
+    path = reference_data / "pairs" / f"virial_{pair}.csv"
+    temperature, value = np.loadtxt(path, delimiter=",", skiprows=1, usecols=(0, 1), encoding="utf-8").T
+    within = temperature <= 400
+    sums = ciagen.partial_partition_sums(ciagen.load_surface(pair), temperature[within], orientations=256)
+    assert np.median(abs(sums["second_virial_coefficient_quantum"] - value[within])) < median
