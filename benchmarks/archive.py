@@ -1,8 +1,8 @@
 """The CIRS archive: how selection scales, what the rays are worth, and the manual's figure.
 
-python benchmarks/archive.py scale [SPECTRA]    # a million by default: 1.7 GB in the temporary folder
+python benchmarks/archive.py scale [SPECTRA [ROWS]]    # a million, 10,000 a table: 1.7 GB of temporary files
 python benchmarks/archive.py rays
-python benchmarks/archive.py figure             # docs/figures/archive.png
+python benchmarks/archive.py figure                    # docs/figures/archive.png
 """
 
 import sys
