@@ -20,7 +20,7 @@ class Command(TyperCommand):
         words = [word.partition("=")[0] for word in takewhile("--".__ne__, args)]
         for option in self.params:
             single = option.param_type_name == "option" and not (
-                option.multiple or getattr(option, "is_flag", 0)
+                option.multiple or getattr(option, "is_flag", False)
             )
             if single and sum(word in option.opts for word in words) > 1:
                 warnings.warn(

@@ -162,7 +162,9 @@ class _Reader:
     """Reads spectra as the options ask, and notes whether any was a limb view."""
 
     def __init__(self, options: Mapping[str, Any], model: Model) -> None:
-        self._reading = given(options, *shared.names_in(_reading)) | {"body": model.atmosphere}
+        self._reading: dict[str, Any] = given(options, *shared.names_in(_reading)) | {
+            "body": model.atmosphere
+        }
         self._beam, self._limb_seen = given(options, *shared.names_in(shared.beam)), False
 
     def __call__(self, path: Path) -> list[Spectrum]:
