@@ -23,7 +23,8 @@ from ciagen.table import QUANTUM
 
 RULES = ("m0", "m1")
 _FAR_OFF = 0.15
-_FINE_ORIENTATIONS = 2048
+_QUICK_ORIENTATIONS, _FINE_ORIENTATIONS = 256, 2048
+EXPANSION, PATH_INTEGRAL = "to order hbar^2", "by path integral"
 _NEEDED = ("absorption", "standard_error", "cell_relative_error", "m0_phase_space", "m2_phase_space")
 
 
@@ -50,7 +51,7 @@ def add_quantum(
     Returns
     -------
     xarray.Dataset
-        The table with one more component, in cm5 molecule-2, and with the sum rules. The component's
+        The table with one more component, in cm5 molecule-2, and with the sum rules to all orders. Its
         ``standard_error`` includes ``quantum_reference_spread``, the relative difference between two
         reference potentials. The other components and the default stay as they are.
 
@@ -100,7 +101,7 @@ def add_quantum(
         spread.astype(np.float32),
         {"units": "1", "long_name": "relative difference between the two reference potentials"},
     )
-    return with_sum_rules(table, surface, _FINE_ORIENTATIONS)
+    return with_sum_rules(table, surface, all_orders=True)
 
 
 def _surface_of(table: xr.Dataset, given: PathLike | Surface | None) -> Surface:
@@ -124,18 +125,20 @@ def _surface_of(table: xr.Dataset, given: PathLike | Surface | None) -> Surface:
     return surface
 
 
-def with_sum_rules(table: xr.Dataset, surface: Surface, orientations: int = 256) -> xr.Dataset:
+def with_sum_rules(table: xr.Dataset, surface: Surface, all_orders: bool = False) -> xr.Dataset:
     """The table with the quantum M0 and M1 of its surface, and each component's integrals over those.
 
-    Only the ratio of quantum to classical is computed here, and the default ``orientations`` give it to 1 %.
+    Only the ratio of quantum to classical is computed here, for which few orientations will do.
     """
     temperatures = table["temperature"].values
-    rules = sum_rules(surface, temperatures, orientations if surface.pair.freedoms > 3 else 1)
+    quick = _QUICK_ORIENTATIONS if surface.pair.freedoms > 3 else 1
+    rules = sum_rules(surface, temperatures, _FINE_ORIENTATIONS if all_orders else quick, all_orders)
+    about = {"long_name": "sum rule", "method": PATH_INTEGRAL if all_orders else EXPANSION}
     exact = {r: each * (rules[r] / rules[f"{r}_classical"]).values for r, each in _classical(table).items()}
     integrals = sum_rule_integrals(table["wavenumber"].values, table["absorption"].values, temperatures)
     table = table.copy()
     for rule, units, integral in zip(RULES, ("cm-1 amagat-2", "cm-2 amagat-2"), integrals, strict=True):
-        table[f"{rule}_quantum"] = "temperature", exact[rule], {"units": units, "long_name": "sum rule"}
+        table[f"{rule}_quantum"] = "temperature", exact[rule], {"units": units, **about}
         table[f"{rule}_ratio"] = (
             ("component", "temperature"),
             integral / exact[rule],

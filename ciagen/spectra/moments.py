@@ -16,8 +16,10 @@ from ciagen.common.units import in_units
 from ciagen.pair.geometries import Geometries, quadrature_orientations
 from ciagen.pair.molecules import Molecule
 from ciagen.pair.units import ABSORPTION_PREFACTOR, BOHR_CM, BOLTZMANN, HBAR, LOSCHMIDT_CM3
+from ciagen.spectra.paths import higher_orders
 from ciagen.spectra.quantum.angular import displacements
 from ciagen.spectra.quantum.rotation import linear_rotor
+from ciagen.spectra.quantum.translation import across_temperature, profile_temperatures
 from ciagen.surfaces.surface import Surface
 
 # Turns V <mu^2>, in bohr^3 (e bohr)^2, into cm-1 amagat-2.
@@ -26,6 +28,7 @@ _NUDGE = 1e-6
 _CURVATURE_STEP = 1e-3
 _SHELLS = 64
 _MOLAR = BOHR_CM**3 * constants.Avogadro
+_SMALL_CORRECTION = 0.02  # a shell whose density changes by less has no higher orders to speak of
 _LARGEST_TAIL = 0.1  # the share of a sum rule's integral that may be extrapolated
 
 
@@ -138,12 +141,14 @@ def phase_space_moments(surface: Surface, temperatures: ArrayLike, orientations:
     )
 
 
-def sum_rules(surface: Surface, temperatures: ArrayLike, orientations: int = 1024) -> xr.Dataset:
+def sum_rules(
+    surface: Surface, temperatures: ArrayLike, orientations: int = 1024, all_orders: bool = False
+) -> xr.Dataset:
     """The two integrals that a surface's true quantum spectrum must have, with no trajectories.
 
     With x = h c nu / kT, M0 is the integral of k coth(x / 2) / nu over nu, and M1 that of k. Both are
     equilibrium averages, which are taken to order hbar^2 in translation and rotation (Wigner and Kirkwood).
-    The error is about the square of the correction: 1 % where a rule is 10 % from its classical value.
+    The error is about twice the square of the correction: 2 % where a rule is 10 % from its classical value.
     A linear rotor as light as H2 is given its exact response to a weak anisotropy, in spin equilibrium.
 
     Parameters
@@ -154,6 +159,9 @@ def sum_rules(surface: Surface, temperatures: ArrayLike, orientations: int = 102
         In K.
     orientations : int, default 1024
         Orientations at each of 64 distances. Use a power of two.
+    all_orders : bool, default False
+        Whether to remove that error by a path integral, with one seeded path for each orientation, even of
+        two atoms. It takes several times as long.
 
     Returns
     -------
@@ -172,12 +180,21 @@ def sum_rules(surface: Surface, temperatures: ArrayLike, orientations: int = 102
     kt, sums = BOLTZMANN * temperatures[:, None], np.zeros((4, len(temperatures)))
     molecules = surface.pair.first, surface.pair.second
     shares = np.array([[1, *(_rotor_share(each, kelvin) for each in molecules)] for kelvin in temperatures])
-    for at, volume in _shells(surface, surface.inner_radius + 2 * _CURVATURE_STEP, np.inf, orientations):
+    nodes = profile_temperatures(temperatures)
+    rest = np.zeros((len(nodes), 2))
+    shells = _shells(surface, surface.inner_radius + 2 * _CURVATURE_STEP, np.inf, orientations)
+    for seed, (at, volume) in enumerate(shells):
         energy, dipole = surface.energy(at), surface.dipole(at)
         classical = np.exp(-energy / kt) * volume / orientations
         quantum = classical * _wigner_kirkwood(surface, at, energy, kt, shares)
         zeroth, first = np.sum(dipole**2, axis=1), _dipole_speed(surface, at, dipole) * HBAR**2 / 2
         sums += [quantum @ zeroth, quantum @ first, classical @ zeroth, classical @ first]
+        changed = np.abs(quantum - classical).sum(axis=1) > _SMALL_CORRECTION * classical.sum(axis=1)
+        if all_orders and changed.any():
+            added = [higher_orders(surface, at, energy, BOLTZMANN * node, seed) for node in nodes]
+            rest += added @ np.c_[zeroth, first] * volume / orientations
+    # The rest falls about as the fourth power of temperature, and what is left of it is smooth.
+    sums[:2] += across_temperature(nodes, rest * nodes[:, None] ** 4, temperatures).T / temperatures**4
     sums *= MOMENT_PREFACTOR * (0.5 if surface.pair.is_like else 1.0)
     units = {"m0": "cm-1 amagat-2", "m1": "cm-2 amagat-2"}
     return xr.Dataset(

@@ -30,7 +30,7 @@ def sum_rule_report(table: xr.Dataset) -> str:
     shown = table.isel(temperature=np.unique(np.abs(kelvin - marks[:, None]).argmin(axis=1)))
     ratios = np.stack([shown["m0_ratio"].values, shown["m1_ratio"].values], axis=-1)
     lines = [
-        "Departures from the quantum sum rules M0 and M1, in %:",
+        f"Departures from the quantum sum rules M0 and M1 ({table['m0_quantum'].attrs['method']}), in %:",
         " " * 16 + "".join(f"{f'{each:g} K':>16}" for each in shown["temperature"].values),
     ]
     for name, row in zip(shown["component"].values, 100 * (ratios - 1), strict=True):
