@@ -17,17 +17,19 @@ from scipy.optimize import fsolve
 
 import ciagen
 from ciagen.pair.geometries import quadrature_orientations
+from ciagen.pair.molecules import Pair
 from ciagen.pair.units import HBAR
 from ciagen.recipes.surfaces import hydrogen_surface
 from ciagen.spectra.hydrogen import hydrogen_table
+from ciagen.spectra.quantum.factor import MEAN_FORCE, IsotropicPair
 from ciagen.surfaces.long_range import long_range_terms
 from ciagen.surfaces.surface import Surface
 from titanrt import plots
 from titanrt.plots.style import COLOURS, GREY
 
 KELVIN = 86.2
-LINES = {"gap": (140, 260), "S(0)": (300, 420), "S(1)": (540, 660)}
-# From Borysow's program for Borysow and Frommhold 1986, as NEMESIS has it (n2h2_sub): the dimer's two lowest
+LINES = {"N2's band": (20, 100), "gap": (140, 260), "S(0)": (300, 420), "S(1)": (540, 660)}
+# From Borysow's program for Borysow and Frommhold 1986, as NEMESIS has it (n2h2_s.f): the dimer's two lowest
 # levels in cm-1, and the square of N2's polarisability times H2's quadrupole in atomic units.
 PUBLISHED_LEVELS, PUBLISHED_INDUCTION = (-17.0467, -15.9605), 33.74
 
@@ -94,24 +96,40 @@ def explain_lines(published):
 
     depth, size = fsolve(lambda x: levels(*x) - PUBLISHED_LEVELS, [1, 1], epsfcn=1e-8)
     print(
+        f"Our mean well is {-mean(radii[radii > 5]).min():.1f} cm-1 deep, with the levels {levels(1, 1).round(2)}."
+    )
+    print(
         f"The published dimer levels need our mean potential {depth:.3f} times as deep, {size:.3f} as wide."
     )
     induction = PUBLISHED_INDUCTION / (pair.first.quadrupole * pair.second.polarizability) ** 2
     print(f"The published constants make the lines {induction:.3f} times as strong.")
-    multipoles = Surface(pair, long_range_terms(pair, 4), surface.inner_radius)
-    for title, (a, b, c) in {
-        "Quadrupole induction alone, on our mean potential": (1, 1, 1),
-        "The same with the published potential and constants": (depth, size, induction**0.5),
+    first, second = (
+        each.model_copy(update={"dipole_octupole_polarizability": (0.0, 0.0)})
+        for each in (pair.first, pair.second)
+    )
+    multipoles = Surface(pair, long_range_terms(Pair(first=first, second=second), 6), surface.inner_radius)
+    for title, (a, b) in {
+        "Multipole induction alone, on our mean potential": (1, 1),
+        "The same, on the published well": (depth, size),
     }.items():
         model = SimpleNamespace(
             pair=pair,
             inner_radius=surface.inner_radius,
             energy=lambda at, a=a, b=b: a * mean(at.distance / b),
-            dipole=lambda at, c=c: c * multipoles.dipole(at),
+            dipole=multipoles.dipole,
         )
         compare(
             title, ciagen.CiaTable.from_dataset(hydrogen_table(model, [KELVIN])), published, KELVIN, LINES
         )
+
+
+def check_wing():
+    """How much of CH4-N2's cold wing the dipole's high orbital ranks make."""
+    pair = IsotropicPair(ciagen.load_surface("CH4-N2"))
+    whole = pair.spectra(MEAN_FORCE, 80.0, 520)[1][480:520].sum()
+    pair.dipoles = {component: values for component, values in pair.dipoles.items() if component.orbital <= 8}
+    share = 1 - pair.spectra(MEAN_FORCE, 80.0, 520)[1][480:520].sum() / whole
+    print(f"Orbital ranks above 8 make {share:.0%} of CH4-N2 at 80 K and 480-520 cm-1.")
 
 
 def main(reference, figures=None):
@@ -128,6 +146,7 @@ def main(reference, figures=None):
     for kelvin in (66.7, 86.2, 111.3, 239.8):
         compare("H2-N2 over the published model", ciagen.read_table("H2-N2"), hydrogen, kelvin, LINES)
     explain_lines(hydrogen)
+    check_wing()
 
 
 if __name__ == "__main__":

@@ -24,7 +24,6 @@ from ciagen.table import QUANTUM
 RULES = ("m0", "m1")
 _FAR_OFF = 0.15
 _QUICK_ORIENTATIONS, _FINE_ORIENTATIONS = 256, 2048
-EXPANSION, PATH_INTEGRAL = "to order hbar^2", "by path integral"
 _NEEDED = ("absorption", "standard_error", "cell_relative_error", "m0_phase_space", "m2_phase_space")
 
 
@@ -128,20 +127,23 @@ def _surface_of(table: xr.Dataset, given: PathLike | Surface | None) -> Surface:
 def with_sum_rules(table: xr.Dataset, surface: Surface, all_orders: bool = False) -> xr.Dataset:
     """The table with the quantum M0 and M1 of its surface, and each component's integrals over those.
 
-    Only the ratio of quantum to classical is computed here, for which few orientations will do.
+    A run has precise classical moments, and needs only the ratio to them, for which few orientations will do.
     """
     temperatures = table["temperature"].values
     quick = _QUICK_ORIENTATIONS if surface.pair.freedoms > 3 else 1
     rules = sum_rules(surface, temperatures, _FINE_ORIENTATIONS if all_orders else quick, all_orders)
-    about = {"long_name": "sum rule", "method": PATH_INTEGRAL if all_orders else EXPANSION}
-    exact = {r: each * (rules[r] / rules[f"{r}_classical"]).values for r, each in _classical(table).items()}
+    if "m0_phase_space" in table:
+        rules = rules.assign(
+            {r: rules[r] / rules[f"{r}_classical"] * m for r, m in _classical(table).items()}
+        )
+    about = {"long_name": "sum rule", "method": "by path integral" if all_orders else "to order hbar^2"}
     integrals = sum_rule_integrals(table["wavenumber"].values, table["absorption"].values, temperatures)
     table = table.copy()
     for rule, units, integral in zip(RULES, ("cm-1 amagat-2", "cm-2 amagat-2"), integrals, strict=True):
-        table[f"{rule}_quantum"] = "temperature", exact[rule], {"units": units, **about}
+        table[f"{rule}_quantum"] = "temperature", rules[rule].values, {"units": units, **about}
         table[f"{rule}_ratio"] = (
             ("component", "temperature"),
-            integral / exact[rule],
+            integral / rules[rule].values,
             {
                 "units": "1",
                 "long_name": "the spectrum's integral over the sum rule; NaN if the table ends too soon",

@@ -7,6 +7,7 @@ from typing import Annotated
 
 import typer
 
+from ciagen.cli.tables.quantum import sum_rule_report
 from ciagen.common.errors import InputError
 from ciagen.common.files import locked
 from ciagen.common.runtime.console import progress
@@ -26,6 +27,7 @@ def hydrogen(
     from ciagen.cli.tables.run import parse_temperatures
     from ciagen.formats.netcdf import write_dataset
     from ciagen.recipes.surfaces import hydrogen_surface
+    from ciagen.run.quantum import with_sum_rules
     from ciagen.spectra.hydrogen import hydrogen_table, profile_temperatures
 
     if out.suffix.lower() != ".nc":
@@ -35,6 +37,10 @@ def hydrogen(
     command = "ciagen hydrogen" + "".join(f" --temperatures {word}" for word in temperatures or ())
     with locked(out), progress("H2-N2 profiles", steps) as bar:
         surface = hydrogen_surface()
-        table = hydrogen_table(surface, wanted, bar.advance)
+        table = with_sum_rules(hydrogen_table(surface, wanted, bar.advance), surface, all_orders=True)
+        # The rules are those of hydrogen in spin equilibrium.
+        for name in ("m0_ratio", "m1_ratio"):
+            table[name] = table[name].sel(component="equilibrium", drop=True)
         write_dataset(table.assign_attrs(surface.provenance, command=command, seed="none"), out, "cia_table")
-    typer.echo(f"Wrote {out}.")
+    judged = table[["m0_quantum", "m0_ratio", "m1_ratio"]].expand_dims(component=["equilibrium"])
+    typer.echo(f"Wrote {out}.\n{sum_rule_report(judged)}")

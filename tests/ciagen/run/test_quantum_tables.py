@@ -30,27 +30,20 @@ def as_released(table):
     return table.drop_vars(added).drop_sel(component="quantum", errors="ignore")
 
 
-MISSED = pytest.mark.xfail(strict=True, raises=AssertionError, reason="5.5 %; see docs/quantum.md")
-
-
 @pytest.mark.parametrize(
-    ("pair", "coldest", "tolerance"),
-    [
-        ("CH4-N2", 70, 0.04),
-        ("N2-N2", 50, 0.02),
-        ("CH4-CH4", 80, 0.04),
-        ("CH4-CH4", 70, 0.06),
-        pytest.param("CH4-CH4", 70, 0.04, marks=MISSED),
-    ],
+    ("pair", "coldest", "tolerance"), [("CH4-N2", 70, 0.04), ("N2-N2", 50, 0.02), ("CH4-CH4", 70, 0.04)]
 )
 def test_built_in_tables_obey_the_sum_rules(pair, coldest, tolerance):
     table = ciagen.load_dataset(pair).sel(component="quantum", temperature=slice(coldest, None))
+    for rule in ("m0", "m1"):
+        np.testing.assert_allclose(table[f"{rule}_ratio"], 1, atol=tolerance)
+
+    table = table.sel(temperature=[70, 300])
     kelvin = table["temperature"].values
-    exact = sum_rules(ciagen.load_surface(pair), kelvin)
+    exact = sum_rules(ciagen.load_surface(pair), kelvin, all_orders=True)
     found = sum_rule_integrals(table["wavenumber"].values, table["absorption"].values, kelvin)
     for rule, integral in zip(("m0", "m1"), found, strict=True):
         np.testing.assert_allclose(table[f"{rule}_ratio"], integral / exact[rule], atol=0.01)
-        np.testing.assert_allclose(table[f"{rule}_ratio"], 1, atol=tolerance)
 
 
 def test_the_defaults_and_the_uncertainty_of_the_built_in_tables():

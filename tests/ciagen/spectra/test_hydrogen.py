@@ -108,13 +108,15 @@ def test_the_reduction_keeps_the_zeroth_moment_of_the_anisotropic_surface(surfac
     np.testing.assert_allclose(reduced, exact.reshape(3, -1) @ grid.weights.ravel(), rtol=0.01)
 
 
-def test_the_built_in_table_obeys_the_sum_rules_where_their_expansion_holds(surface, built_in):
-    """Colder than this, H2's rotational constant is too near kT."""
-    warm = built_in.sel(temperature=[200.0, 300, 400], component="equilibrium")
-    found = sum_rule_integrals(warm.wavenumber.values, warm.absorption.values, warm.temperature.values)
-    exact = sum_rules(surface, warm.temperature, 128)
-    np.testing.assert_allclose(found[0], exact["m0"], rtol=0.02)
-    np.testing.assert_allclose(found[1], exact["m1"], rtol=0.04)
+def test_the_built_in_table_obeys_the_sum_rules(surface, built_in):
+    table = built_in.sel(temperature=[70.0, 120, 400], component="equilibrium")
+    found = sum_rule_integrals(table.wavenumber.values, table.absorption.values, table.temperature.values)
+    exact = sum_rules(surface, table.temperature, all_orders=True)
+    np.testing.assert_allclose(found, [exact["m0"], exact["m1"]], rtol=0.04)
+    np.testing.assert_allclose(found[0, 1:], exact["m0"][1:], rtol=0.02)
+    np.testing.assert_allclose(
+        [table["m0_ratio"], table["m1_ratio"]], found / [exact["m0"], exact["m1"]], 0.01
+    )
 
 
 def test_susceptibility_has_its_classical_and_ground_state_limits():

@@ -95,6 +95,16 @@ def test_the_sum_rules_of_an_atom_pair_are_those_of_its_exact_lines(light, exact
 
 
 @pytest.mark.slow
+def test_the_path_integral_supplies_the_higher_orders(light, exact_lines):
+    positions, strengths = exact_lines(20)
+    exact = strengths @ (1 / np.tanh(positions / (2 * BOLTZMANN * 20)) / positions), strengths.sum()
+    leading, whole = sum_rules(light, 20, 2), sum_rules(light, 20, 16384, all_orders=True)
+    for name, value in zip(("m0", "m1"), exact, strict=True):
+        assert leading[name].item() != pytest.approx(value, rel=0.06)
+        assert whole[name].item() == pytest.approx(value, rel=0.02)
+
+
+@pytest.mark.slow
 def test_the_correction_is_exact_for_an_atom_pair(light, exact_lines):
     table = ciagen.compute_table(
         light, [KELVIN], precision=0.008, correction="quantum", max_wavenumber=340, window=20, outer_radius=20
@@ -132,6 +142,8 @@ def test_rotation_enters_the_sum_rules_as_in_a_rotors_exact_density(toy):
     expected = absorbing @ exact / (absorbing @ classical) - 1
     assert expected < -0.03
     assert (rules["m0"] / rules["m0_classical"]).item() - 1 == pytest.approx(expected, rel=0.15)
+    rules = sum_rules(surface, KELVIN, 2048, all_orders=True)
+    assert (rules["m0"] / rules["m0_classical"]).item() - 1 == pytest.approx(expected, rel=0.04)
 
 
 def test_the_correction_vanishes_as_the_square_of_hbar(toy):
