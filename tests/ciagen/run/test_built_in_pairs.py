@@ -50,9 +50,19 @@ def test_methane_agrees_with_the_isotropic_model_where_anisotropy_matters_little
     np.testing.assert_allclose(ratios("CH4-CH4", path, temperature, np.arange(50.0, 301, 50)), 1, atol=0.2)
 
 
-@pytest.mark.parametrize("tolerance", [0.15, pytest.param(0.10, marks=MISSED_AIM)])
+NARROWER_WELL = pytest.mark.xfail(strict=True, reason="the published well is narrower; see docs/quantum.md")
+
+
+@pytest.mark.parametrize("tolerance", [0.15, pytest.param(0.10, marks=NARROWER_WELL)])
 def test_hydrogen_lines_agree_with_the_published_model(reference_data, tolerance):
     path = reference_data / "cia" / "N2-H2_2011.cia"
     for temperature in (86.2, 111.3):
         for edges in (np.arange(300.0, 421, 40), np.arange(540.0, 661, 40)):
             np.testing.assert_allclose(ratios("H2-N2", path, temperature, edges), 1, atol=tolerance)
+
+
+def test_the_gap_between_hydrogens_lines_is_filled(reference_data):
+    """One potential of mean force for all tilts of N2 leaves it under half of the published model."""
+    path = reference_data / "cia" / "N2-H2_2011.cia"
+    for temperature in (66.7, 86.2, 111.3):
+        np.testing.assert_allclose(ratios("H2-N2", path, temperature, np.arange(140.0, 261, 40)), 1, atol=0.3)

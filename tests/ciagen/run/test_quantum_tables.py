@@ -103,7 +103,7 @@ def test_a_table_of_your_own_surface_says_how_to_add_it(toy, toy_path, tmp_path,
 
 def test_a_correction_that_is_far_off_is_warned_of_unless_it_is_the_papers_mix():
     cold = {pair: ciagen.load_dataset(pair).sel(temperature=[70, 80]) for pair in PAIRS}
-    with pytest.warns(DataWarning, match=r"egelstaff .* \+(69|70)% at 70 K. Use --correction quantum"):
+    with pytest.warns(DataWarning, match=r"egelstaff .* \+66% at 70 K. Use --correction quantum"):
         warn_if_far_off(cold["CH4-CH4"], "egelstaff")
     with warnings.catch_warnings():
         warnings.simplefilter("error")
