@@ -95,9 +95,7 @@ def explain_lines(published):
         return np.array([eigh_tridiagonal(row, hops, **lowest)[0][0] for row in rows])
 
     depth, size = fsolve(lambda x: levels(*x) - PUBLISHED_LEVELS, [1, 1], epsfcn=1e-8)
-    print(
-        f"Our mean well is {-mean(radii[radii > 5]).min():.1f} cm-1 deep, with the levels {levels(1, 1).round(2)}."
-    )
+    print(f"Our dimer's lowest levels are {levels(1, 1).round(2)} cm-1.")
     print(
         f"The published dimer levels need our mean potential {depth:.3f} times as deep, {size:.3f} as wide."
     )

@@ -1,8 +1,8 @@
 """The quantum density of a geometry beyond order hbar^2, by a path integral.
 
-That density, over the one of free molecules, is the mean Boltzmann factor of closed random paths that start at
-the geometry. The same paths shrunk towards their start give the leading order with the same noise and nearly
-the same error from having few beads, so the difference of the two is precise.
+That density, over the one of free molecules, is the mean Boltzmann factor of closed random paths that start
+at the geometry. The same paths shrunk towards their start give the leading order, with nearly the same noise
+and the same error from having few beads, so the difference of the two is precise.
 """
 
 from __future__ import annotations
