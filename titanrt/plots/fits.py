@@ -188,7 +188,7 @@ class _Profile:
         own, mbar = slice(first, first + self.mbar.size), self.mbar
         kernel = self["averaging_kernel"][own, own]
         informed = np.flatnonzero(self.narrowing <= max(0.5, min(1.1 * self.narrowing.min(), 0.99)))
-        informed = informed if informed.size else self.narrowing.argmin()[None]
+        informed = informed if informed.size else np.atleast_1d(self.narrowing.argmin())
         chosen = informed[np.unique(np.linspace(0, informed.size - 1, 6).round().astype(int))]
         for index, level in enumerate(chosen):
             label = f"{float(f'{mbar[level]:.2g}'):g} mbar"

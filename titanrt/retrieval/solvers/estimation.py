@@ -120,7 +120,7 @@ def _descend(
             # No step helps. At a kink of an interpolated table that is the minimum, if it is close.
             converged = bool(remaining @ hessian @ remaining < 100 * TOLERANCE)
             break
-    return Estimate(state, np.linalg.inv(hessian), misfit, jacobian, iteration, converged)
+    return Estimate(state, np.linalg.inv(hessian).astype(float), misfit, jacobian, iteration, converged)
 
 
 def bounded_step(hessian: Array, gradient: Array, lower: Array, upper: Array) -> Array:

@@ -100,7 +100,7 @@ def _cut_gaussian(
     weight = np.exp(offset * (slope - precision * offset / 2))
     total = weight.sum()
     weight /= total
-    centre = weight @ offset
+    centre = float(weight @ offset)
     log_mass = mode * (shift - precision * mode / 2) + math.log(total * (high - low) / offset.size)
     interval = mode + np.interp(ONE_SIGMA, weight.cumsum() - weight / 2, offset)
-    return log_mass, mode + centre, weight @ (offset - centre) ** 2, interval
+    return log_mass, mode + centre, float(weight @ (offset - centre) ** 2), interval
