@@ -14,24 +14,30 @@ import shutil
 import subprocess
 import sys
 import tempfile
+import tomllib
 from pathlib import Path
 
 import numpy as np
 
 HERE = Path(__file__).resolve().parents[1]
 ROWS = ("cold", "warm", "spectrum", "fit", "batch")
+CALLS = ("two views, one of a batch", "two views, one call alone", "two views, all Jacobians")
 
-# Prints the time of one of a batch for each line of its input, and leaves its spectra in a file.
+# For each line of its input it prints the times of CALLS. It leaves in a file its spectra with the CIA tables
+# that it is given, so that the two versions can be compared on the same inputs.
 BATCHES = """
-import sys, time, numpy as np, titanrt
+import sys, time, timeit, numpy as np, titanrt
 views = [titanrt.View.slant(13), titanrt.View.slant(59)]
-operator = titanrt.Model.titan().operator([titanrt.Channels(v, np.arange(50, 651, 5.0), 15.5) for v in views])
+channels = [titanrt.Channels(view, np.arange(50, 651, 5.0), 15.5) for view in views]
+operator, alike = (titanrt.Model.titan(cia=tables).operator(channels) for tables in ((), sys.argv[2:]))
 values = {"temperature": operator.parameters["temperature"] + np.linspace(-2, 2, 32)[:, None], "haze": 1.2}
-np.save(sys.argv[1], titanrt.brightness_temperature(operator.wavenumber, operator.batch(values)))
+alone = [alike.radiance(values | {"temperature": each}) for each in values["temperature"]]
+np.save(sys.argv[1], titanrt.brightness_temperature(alike.wavenumber, np.array([alone, alike.batch(values)])))
+one = values | {"temperature": values["temperature"][0]}
+calls = (operator.batch, values, 1, 32), (operator.radiance, one, 8, 8), (operator.jacobian, one, 4, 4)
 for _ in sys.stdin:
-    start = time.process_time()
-    operator.batch(values)
-    print((time.process_time() - start) / 32, flush=True)
+    times = (timeit.timeit(lambda: f(x), timer=time.process_time, number=n) / size for f, x, n, size in calls)
+    print(*times, flush=True)
 """
 
 
@@ -57,24 +63,54 @@ def show(name, turns, unit="s", more=""):
     turns = np.array(turns)
     (theirs, ours), ratios = np.median(turns, axis=0), turns[:, 0] / turns[:, 1]
     spread = f" ({ratios.min():.1f} to {ratios.max():.1f})" if len(turns) > 1 else ""
-    speed = f"{np.median(ratios):.1f} times faster{spread}"
+    speed = f"{np.median(ratios):.2f} times the speed{spread}"
     print(f"{name}: {theirs:.3g} {unit} there, {ours:.3g} {unit} here, {speed}{more}", flush=True)
+    return name, unit, theirs, ours, np.median(ratios)
 
 
-def batches(versions):
-    command, pipes = [sys.executable, "-c", BATCHES, "batch.npy"], dict.fromkeys(("stdin", "stdout"), -1)
+def plot(rows, labels, path):
+    import matplotlib.pyplot as plt
+
+    from titanrt.plots.style import COLOURS, GREY
+
+    figure, ax = plt.subplots(figsize=(8, 0.9 + 0.6 * len(rows)), layout="constrained")
+    names, units, *times, ratios = zip(*rows, strict=True)
+    for side, colour in enumerate((GREY, COLOURS[0])):
+        places, shares = np.arange(len(rows)) + 0.4 * side - 0.2, np.divide(times[side], times[0])
+        bars = ax.barh(places, shares, 0.38, color=colour, label=labels[side])
+        notes = [f", {ratio:.1f} times the speed" * side for ratio in ratios]
+        texts = [f"{t:.2g} {unit}{note}" for t, unit, note in zip(times[side], units, notes, strict=True)]
+        ax.bar_label(bars, texts, padding=3)
+    ax.set_yticks(range(len(rows)), [name.replace(", ", ",\n") for name in names])
+    ax.set(
+        xlabel=f"CPU time, relative to {labels[0]}",
+        xlim=(0, 0.65 + max(1, 1 / min(ratios))),
+        ylim=(len(rows) - 0.4, -0.6),
+    )
+    figure.legend(loc="outside upper center", ncols=2, frameon=False)
+    figure.savefig(path, dpi=100)
+
+
+def version_of(checkout):
+    return tomllib.loads((checkout / "pyproject.toml").read_text())["project"]["version"]
+
+
+def batches(versions, tables):
+    command = [sys.executable, "-c", BATCHES, "batch.npy", *tables]
+    pipes = dict.fromkeys(("stdin", "stdout"), subprocess.PIPE)
 
     def turn(worker):
         print(file=worker.stdin, flush=True)
-        return 1e3 * float(worker.stdout.readline())
+        return 1e3 * np.array(worker.stdout.readline().split(), float)
 
     with (
         subprocess.Popen(command, **pipes, **versions[0].options) as theirs,
         subprocess.Popen(command, **pipes, **versions[1].options) as ours,
     ):
-        turns = [(turn(theirs), turn(ours)) for _ in range(40)]
-    apart = np.abs(np.subtract(*(np.load(each.folder / "batch.npy") for each in versions))).max()
-    show("two views with every opacity, one of a batch", turns, "ms", f"; spectra within {apart:.1e} K")
+        turns = np.array([(turn(theirs), turn(ours)) for _ in range(41)])[1:]  # the first compiles
+    apart = np.abs(np.subtract(*(np.load(each.folder / "batch.npy") for each in versions))).max(axis=(1, 2))
+    print(f"with the same tables, spectra are within {apart[0]:.1e} K alone and {apart[1]:.1e} K in a batch")
+    return [show(name, turns[..., at], "ms") for at, name in enumerate(CALLS)]
 
 
 def main():
@@ -82,7 +118,8 @@ def main():
     parser.add_argument("checkout", type=Path, help="of the version to compare with")
     parser.add_argument("spectrum", type=Path, help="the file to fit")
     parser.add_argument("--rows", nargs="+", choices=ROWS, default=ROWS)
-    parser.add_argument("--turns", type=int, default=3, help="for each warm command")
+    parser.add_argument("--turns", type=int, default=3, help="for each warm command; a third for fit")
+    parser.add_argument("--plot", type=Path, help="a figure to draw")
     parser.add_argument("--keep", type=Path, help="a folder that keeps the caches from run to run")
     options = parser.parse_args()
     fitting = options.spectrum.resolve(), "--no-plots", "--overwrite", "--out"
@@ -94,21 +131,25 @@ def main():
     with tempfile.TemporaryDirectory() as temporary:
         folder = (options.keep or Path(temporary)).resolve()
         versions = Version(options.checkout, folder / "theirs"), Version(HERE, folder / "ours")
+        shown = []
         if "cold" in options.rows:
             for each in versions:
                 shutil.rmtree(each.folder / "cache", ignore_errors=True)
-            show(
-                "titanrt retrieve, empty cache", [[each.seconds(*commands["warm"][1:]) for each in versions]]
-            )
+            turns = [[each.seconds(*commands["warm"][1:]) for each in versions]]
+            shown.append(show("titanrt retrieve, empty cache", turns))
         for row in filter(options.rows.__contains__, commands):
             name, *command = commands[row]
             for each in versions:  # fills the cache
                 each.seconds(*command, *["--max-steps", 2] * (row == "fit"), check=False)
-            turns = [[each.seconds(*command) for each in versions] for _ in range(options.turns)]
+            count = max(options.turns // 3, 1) if row == "fit" else options.turns
+            turns = [[each.seconds(*command) for each in versions] for _ in range(count)]
             samples = [f"{each.effective_samples():.0f}" for each in versions if row == "fit"]
-            show(name, turns, more=f"; {' and '.join(samples)} effective samples" * bool(samples))
+            more = f"; {' and '.join(samples)} effective samples" * bool(samples)
+            shown.append(show(name, turns, more=more))
         if "batch" in options.rows:
-            batches(versions)
+            shown += batches(versions, sorted(options.checkout.resolve().glob("data/cia/*.nc")))
+    if options.plot:
+        plot(shown, [f"version {version_of(options.checkout)}", "this version"], options.plot)
 
 
 if __name__ == "__main__":

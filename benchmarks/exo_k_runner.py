@@ -16,16 +16,20 @@ BOLTZMANN = 1.380649e-23
 
 
 def k_table(case, name, k):
-    """``k`` is in cm2, on (channel, g, pressure, temperature)."""
-    table, channels = xk.Ktable(), case["wavenumber"]
+    """``k`` is in cm2, on (channel, g, pressure, temperature). With one g it is a plain cross-section."""
+    plain = k.shape[1] == 1
+    table, channels = xk.Xtable() if plain else xk.Ktable(), case["wavenumber"]
     table.mol, table.p_unit, table.kdata_unit, table.wn_unit = name, "Pa", "m^2/molecule", "cm^-1"
     table.pgrid, table.tgrid = case["k_pressure"], case["k_temperature"]
     table.logpgrid, table.kdata = np.log10(table.pgrid), np.ascontiguousarray(1e-4 * k.transpose(2, 3, 0, 1))
     half = (channels[1] - channels[0]) / 2
     table.wns, table.wnedges = channels, np.r_[channels - half, channels[-1] + half]
-    table.ggrid, table.weights = case["g"], case["g_weight"]
-    table.gedges = np.r_[0, np.cumsum(table.weights)]
-    table.Np, table.Nt, table.Nw, table.Ng = table.kdata.shape
+    table.Np, table.Nt, table.Nw = table.kdata.shape[:3]
+    if plain:
+        table.kdata = table.kdata[..., 0]
+    else:
+        table.ggrid, table.weights, table.Ng = case["g"], case["g_weight"], k.shape[1]
+        table.gedges = np.r_[0, np.cumsum(table.weights)]
     return table
 
 
@@ -61,6 +65,7 @@ def atmosphere(case):
         Mgas=float(case["molar_mass"]),
         grav=float(case["gravity"]),
         Rp=1e3 * float(case["radius"]),
+        rcp=2 / 7,  # required, though emission does not use it
         k_database=lines,
         cia_database=collisions,
     )

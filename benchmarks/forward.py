@@ -1,23 +1,22 @@
 """Speed, scaling and convergence of the forward model with every opacity, on one core.
 
-python benchmarks/forward.py
+python benchmarks/forward.py [speed] [scaling] [doubling]
 """
 
-import re
+import sys
 import timeit
 import tracemalloc
 from time import process_time
 
-import numba
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from titanrt.model.model import Model
+from titanrt.model.operator.sampling import forget
 from titanrt.observation.geometry import View
 from titanrt.observation.instrument import Channels
 from titanrt.opacity.gas import line_table
 from titanrt.planck import brightness_temperature
-from titanrt.transfer import emission, layer
 
 TWO_VIEWS = [View.slant(13), View.slant(59)]
 BATCH = 32
@@ -58,6 +57,7 @@ def speed(model):
 
 def peak_memory(model, seen):
     line_table.cache_clear()
+    forget()
     tracemalloc.start()
     calls(model.operator(seen))[1]()
     peak = tracemalloc.get_traced_memory()[1]
@@ -96,21 +96,10 @@ def doubling(model):
         print(f"  {name}: {change.max():.4f} K ({seen[change.argmax()].view.label})")
 
 
-def vector_code():
-    """Cached kernels cannot be inspected, so the inner loop is compiled afresh."""
-    descend = numba.njit(error_model="numpy", **layer.LOOPS)(emission.descend.py_func)
-    descend(np.ones(3 * emission.POINT), np.ones((1, 6)))
-    code = descend.inspect_asm(descend.signatures[0])
-    packed, scalar = (
-        len(re.findall(rf"\bv?(?:fn?m\w+|mul|add|sub|div){kind}\b", code)) for kind in ("pd", "sd")
-    )
-    print(f"x86 arithmetic in the transfer loop: {packed} packed and {scalar} scalar instructions")
-
-
 if __name__ == "__main__":
+    parts = {"speed": speed, "scaling": scaling, "doubling": doubling}
+    if not parts.keys() >= set(sys.argv[1:]):
+        sys.exit(__doc__)
     with threadpool_limits(1):
-        titan = Model.titan()
-        speed(titan)
-        scaling(titan)
-        doubling(titan)
-        vector_code()
+        for part in sys.argv[1:] or parts:
+            parts[part](Model.titan())

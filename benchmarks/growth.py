@@ -1,7 +1,7 @@
 """How the cost of a retrieval grows with its channels, and that of --each with its files. All are simulated.
 
 python benchmarks/growth.py channels [COUNT...]
-python benchmarks/growth.py series [FILES [FWHM]]
+python benchmarks/growth.py series [FILES [FWHM [WORKERS]]]
 """
 
 import subprocess
@@ -37,7 +37,7 @@ def command(*words):
 
 
 def simulated(model, angle, wavenumber, resolution, random):
-    clean = model.spectrum(angle, wavenumber=wavenumber, resolution=resolution)["radiance"].values[0]
+    clean = model.operator(titanrt.Channels(titanrt.View.slant(angle), wavenumber, resolution)).radiance()
     error = NOISE * (15.5 / resolution) ** 0.5
     radiance = clean + error * unit_noise(wavenumber, resolution, line_shape("hamming"), random)
     return titanrt.Spectrum(
@@ -65,7 +65,7 @@ def channels(folder, *counts):
             )
 
 
-def series(folder, count=1000, resolution=15.5):
+def series(folder, count=1000, resolution=15.5, workers=2):
     """With every opacity. Each spectrum has its own angle and noise."""
     count, resolution = int(count), float(resolution)
     model, random = titanrt.Model.titan(), np.random.default_rng(0)
@@ -73,12 +73,12 @@ def series(folder, count=1000, resolution=15.5):
     paths = [folder / f"simulated_{number}.spx" for number in range(count)]
     for path in paths:
         titanrt.write_spectrum(simulated(model, random.uniform(0, 65), wavenumber, resolution, random), path)
-    options = "--each", "--workers", 2, "--out", folder / "out"
+    options = "--each", "--workers", workers, "--out", folder / "out"
     command(paths[0], *options)  # to compile
     _, one, _ = command(paths[0], *options)
     wall, seconds, megabytes = command(*paths, *options)
     print(
-        f"--each with {count} spectra at {resolution:g} cm-1 on two workers: {wall:.0f} s, "
+        f"--each with {count} spectra at {resolution:g} cm-1 on {workers} worker(s): {wall:.0f} s, "
         f"{seconds:.0f} s of CPU, {megabytes:.0f} MB.\nThat is {1e3 * seconds / count:.0f} ms a spectrum, "
         f"and {seconds / one:.1f} times the command with one spectrum ({one:.1f} s)."
     )

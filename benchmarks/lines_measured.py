@@ -40,18 +40,23 @@ def contrast(wavenumber, temperature, centre, gas):
 
 def plot(wavenumber, observed, fitted, residual, path):
     import matplotlib.pyplot as plt
+    from PIL import Image  # a palette keeps the file small
 
-    figure, axes = plt.subplots(4, 2, figsize=(14, 11), width_ratios=(2, 1), layout="constrained")
+    figure, axes = plt.subplots(4, 2, figsize=(9, 7), width_ratios=(2, 1), layout="constrained")
     for (left, right), (name, (low, high)) in zip(axes, WINDOWS.items(), strict=True):
         inside = (wavenumber >= low) & (wavenumber <= high)
-        left.plot(wavenumber[inside], observed[inside], color="0.45", label="CIRS, measured")
-        left.plot(wavenumber[inside], fitted[inside], color="#D55E00", label="model")
-        left.set(title=name, ylabel="brightness temperature (K)")
-        right.plot(wavenumber[inside], residual[inside], color="0.45")
+        left.plot(wavenumber[inside], observed[inside], color="0.45", lw=0.8, label="CIRS, measured")
+        left.plot(wavenumber[inside], fitted[inside], color="#D55E00", lw=0.8, label="model")
+        left.set(title=name, ylabel="brightness (K)")
+        right.plot(wavenumber[inside], residual[inside], color="0.45", lw=0.6)
         right.set(ylabel="residual / noise")
     axes[0, 0].legend()
     figure.supxlabel("wavenumber (cm$^{-1}$)")
-    figure.savefig(path, dpi=100)
+    figure.set_dpi(100)
+    figure.canvas.draw()
+    Image.fromarray(np.asarray(figure.canvas.buffer_rgba())).convert("RGB").quantize(64).save(
+        path, optimize=True
+    )
 
 
 def main():
