@@ -88,7 +88,7 @@ def _run(
     )
     _differentiate(
         result, emitted, scratch, spectral(tiles, np.float64), tiles, rays, Thermal.of(states),
-        *map(_plain, (mix_per_kelvin(states), states.amount[0], paths, slopes)),
+        _plain(mix_per_kelvin(states)), _plain(states.amount[0]), _plain(paths), _plain(slopes),
         Chain(chain.columns, *map(_plain, chain[1:])), Convolution(*map(_plain, convolution)),
     )  # fmt: skip
 
@@ -111,7 +111,9 @@ def _dot(a: tuple[float, ...], b: tuple[float, ...]) -> float:
 @routine(forceinline=True)
 def _warming(nodes: Array, lane: int, planck: float, coldness: float) -> float:
     """dB/dT, from B."""
-    return planck * (1 + planck / nodes[SCALE + lane]) * nodes[lane] * (coldness**2 / SECOND_RADIATION)
+    return (
+        planck * (1 + planck / nodes[SCALE + lane]) * nodes[lane] * (coldness * coldness / SECOND_RADIATION)
+    )
 
 
 @routine()
@@ -277,7 +279,7 @@ def _differentiate(
         nodes, layout = spectral_nodes[block], tiles.layout[tiles.bounds[block] : tiles.bounds[block + 1]]
         fill_planck(ground, nodes, coldness[points])
         fill_planck(ground[LANES:], nodes, coldness[points + 1])
-        for point in range(points):
+        for point in range(points - 1, -1, -1):
             here = work[point * POINT :]
             fill_planck(here[PLANCK:], nodes, coldness[point])
             for lane in range(LANES):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ciagen.common.arrays import Array, Integers
 from ciagen.common.jit.standalone import routine, standalone
@@ -10,6 +11,7 @@ from titanrt.planck import FIRST_RADIATION
 from titanrt.transfer.inputs import CUBIC_ROWS, LANES, ONE_ROW, Rays, States, Thermal, Tiles, aligned_empty
 from titanrt.transfer.layer import (
     SINGLE_RANGE,
+    Real,
     black_body,
     cross,
     layer_terms,
@@ -18,6 +20,8 @@ from titanrt.transfer.layer import (
     six,
     thin_depth,
 )
+
+Singles = NDArray[np.float32]
 
 # Scratch is flat, with fields at constant offsets: only so can the compiler prove that no two overlap, and it
 # will not vectorise a loop otherwise. It holds one layer at a time, to stay in the fastest cache.
@@ -40,7 +44,7 @@ def emission(tiles: Tiles, rays: Rays, states: States, paths: Array, single: boo
 
     With ``single`` it is worked out in single precision, to about 1e-6, wherever that has the range.
     """
-    real = np.float32 if single else np.float64
+    real: Real = np.float32 if single else np.float64
     thermal = Thermal.of(states, real)
     if single and (
         thermal.coldness.max(initial=0) * tiles.wavenumber.max() > SINGLE_RANGE
@@ -48,12 +52,12 @@ def emission(tiles: Tiles, rays: Rays, states: States, paths: Array, single: boo
     ):
         return emission(tiles, rays, states, paths)
     radiance = np.zeros((len(paths), rays.bounds.size - 1, *tiles.wavenumber.shape))
-    amount, paths = np.ascontiguousarray(states.amount, real), np.ascontiguousarray(paths, real)
+    amount: Array = np.ascontiguousarray(states.amount, real)
+    paths = np.ascontiguousarray(paths, real)
     work, running = aligned_empty((_LAYER,), real), aligned_empty((rays.weight.size, 3 * LANES), real)
     faint = np.zeros((len(paths), len(tiles.wavenumber)))
-    if (
-        single and rays.emissivity.min() > 0.5
-    ):  # Such a view is about as bright as the coldest point, or more.
+    if single and rays.emissivity.min() > 0.5:
+        # Such a view is about as bright as the coldest point, or more.
         contrast = np.exp(np.ptp(thermal.coldness, axis=1)[:, None] * tiles.wavenumber.max(axis=1))
         faint = _NEGLIGIBLE / (contrast * paths.max(axis=(1, 2, 3), initial=1)[:, None])
     _emit(radiance, work, running, spectral(tiles, real), _flat(tiles), rays, thermal, amount, paths, faint)
@@ -84,16 +88,16 @@ def fill_planck(out: Array, nodes: Array, coldness: float) -> None:
 
 
 @routine(forceinline=True)
-def _at(values: Array, start: int, offset: int) -> float:
+def _at(values: Singles, start: int, offset: int) -> float:
     """An unsigned index spares the test for a negative one."""
     return values[np.uint64(start + offset)]
 
 
-@routine()
+@routine(forceinline=True)
 def _fill_extinction(
-    out: Array, pool: Array, peak: Array, layout: Integers, amounts: Array,
+    out: Array, pool: Singles, peak: Singles, layout: Integers, amounts: Array,
     point: int, first_row: int, mix: tuple[float, ...], faint: float,
-) -> float:  # fmt: skip
+) -> Real:  # fmt: skip
     """Add up a block's tiles, but for those below ``faint`` km-1 in every lane. Give the largest sum."""
     real = out.dtype.type
     for lane in range(LANES):
@@ -144,7 +148,7 @@ def _descend_lane(
         ray[_DOWNWARD + lane] = ray[_DOWNWARD + lane] * transmission + downward
 
 
-@routine()
+@routine(forceinline=True)
 def _descend(ray: Array, work: Array, path: tuple[float, ...], reflected: bool, thin: bool) -> None:
     """Take a ray down through the layer that ``work`` holds. Each loop is compiled without what it spares."""
     if reflected and thin:

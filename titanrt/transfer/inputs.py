@@ -34,7 +34,7 @@ class Tiles(NamedTuple):
 
     wavenumber: Array  # (block, lane)
     pool: NDArray[np.float32]  # (row, lane)
-    layout: Integers  # (tile, 4): absorber, kind of rows, first row, rows a point
+    layout: Integers  # (tile, 4): absorber, kind of rows, the lowest point's first row, step to the next's
     bounds: Integers
     peak: NDArray[np.float32]  # (row,): its largest size, or for the first of LOG_ROWS its largest value
 
@@ -129,11 +129,14 @@ def aligned_empty(shape: tuple[int, ...], dtype: DTypeLike = np.float64) -> NDAr
 
 
 def pack_tiles(wavenumber: Array, tables: Iterable[Table]) -> Tiles:
-    """Cut one table for each absorber into tiles, leaving out those in which it does not absorb."""
+    """Cut one table for each absorber into tiles, leaving out those in which it does not absorb.
+
+    The top point is stored first. Kernels work downwards, and the processor fetches ahead only forwards.
+    """
     blocks = -(-wavenumber.size // LANES)
     nodes = np.minimum(np.arange(blocks * LANES), wavenumber.size - 1).reshape(blocks, LANES)
     pieces = [
-        (block, absorber, table.rows, table.values[:, :, nodes[block]].astype(np.float32))
+        (block, absorber, table.rows, table.values[::-1, :, nodes[block]].astype(np.float32))
         for absorber, table in enumerate(tables)
         for block in np.flatnonzero(table.absorbs[nodes].any(axis=1))
     ]
@@ -148,7 +151,8 @@ def pack_tiles(wavenumber: Array, tables: Iterable[Table]) -> Tiles:
         if rows == LOG_ROWS:
             sizes[:, 0] = values[:, 0].max(axis=1)
         peak[starts[tile] : starts[tile + 1]] = sizes.ravel()
-        layout[tile] = absorber, rows, starts[tile], values.shape[1] if len(values) > 1 else 0
+        step = values.shape[1]
+        layout[tile] = absorber, rows, starts[tile + 1] - step, -step if len(values) > 1 else 0
     bounds = np.searchsorted([piece[0] for piece in pieces], np.arange(blocks + 1))
     return Tiles(wavenumber[nodes], pool, layout, bounds, peak)
 

@@ -24,7 +24,7 @@ _LN2_LOW = math.log(2) - _LN2_HIGH
 # Adding one of these rounds to a whole number, and leaves it in the low bits as a biased exponent.
 _ROUND_SINGLE, _ROUND_DOUBLE = 1.5 * 2**23 + 127, 1.5 * 2**52 + 1023
 _EXP = tuple(1 / math.factorial(n) for n in range(12))
-_ROUGH_EXP = tuple(
+_ROUGH_EXP: tuple[Real, ...] = tuple(
     np.polynomial.Chebyshev.interpolate(np.exp, 4, [-_LN2_HIGH / 2, _LN2_HIGH / 2])
     .convert(kind=np.polynomial.Polynomial)
     .coef.tolist()

@@ -9,11 +9,12 @@ compiling. Where that fails, and on Windows, the kernel is an ordinary numba one
 from __future__ import annotations
 
 import ctypes
+import gc
 import os
 import struct
 import threading
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from functools import cache, update_wrapper
 from pathlib import Path
 from typing import Any, cast
@@ -53,7 +54,11 @@ def standalone(**options: Any) -> Callable[[Function], Function]:
     It takes C-contiguous arrays, whole and real numbers, and named tuples of these. It writes its results
     into the arrays, and may call only `routine`s.
     """
-    return lambda function: cast(Function, update_wrapper(_Standalone(function, options), function))
+
+    def wrap(function: Function) -> Function:
+        return cast(Function, update_wrapper(_Standalone(function, options), function))
+
+    return wrap
 
 
 class _Standalone:
@@ -91,9 +96,22 @@ class _Standalone:
         if (stored := recall(KERNELS, name)) is not None:
             return stored
         _announce()
-        compiled = _compile(self._function, self._options, kinds, size)
+        with _uncollected():
+            compiled = _compile(self._function, self._options, kinds, size)
         keep(KERNELS, name, compiled)
         return compiled
+
+
+@contextmanager
+def _uncollected() -> Iterator[None]:
+    """The compiler makes millions of small objects, and the collector would search them again and again."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
 
 
 def _flatten(values: tuple[Any, ...], words: list[int]) -> tuple[Any, ...]:

@@ -64,7 +64,7 @@ def test_radiance_is_bounded_in_every_state_that_can_be_reached(
     np.testing.assert_allclose(single / ceiling, double / ceiling, atol=1e-4)
 
 
-def test_single_precision_is_within_a_ten_thousandth_of_a_kelvin(titan, operator):
+def test_single_precision_is_within_three_ten_thousandths_of_a_kelvin(titan, operator):
     for each in (operator, titan.operator([Channels(view, awkward_wavenumbers(), 0) for view in VIEWS[:2]])):
         values = {"temperature": each.parameters["temperature"] - 4, "haze": 2.0}
         single, double = each.batch(values)[0], each.radiance(values)

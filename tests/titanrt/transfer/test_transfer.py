@@ -120,7 +120,8 @@ def test_a_source_linear_in_depth_is_seen_at_unit_slant_depth():
     """The Eddington-Barbier relation, on a flat world."""
     altitude, extinction = np.linspace(0, 40, 2001), 0.6
     source = planck(200, 70) * (1 + 0.05 * extinction * (40 - altitude))
-    air = Atmosphere.from_altitude(altitude, brightness_temperature(200, source), radius=1e8)
+    temperature = brightness_temperature(200, source)
+    air = Atmosphere.from_altitude(altitude, temperature, surface_pressure=1.5e5, radius=1e8)
     seen = radiance(grey(air, extinction), [0, 60])[:, 2]
     np.testing.assert_allclose(seen, planck(200, 70) * (1 + 0.05 * np.array([1, 0.5])), 1e-6)
 

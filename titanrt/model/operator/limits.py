@@ -114,8 +114,10 @@ class Limits:
         if not self._gases_fit(vector[None])[0]:
             raise InputError("the scaled gases come to more than the whole atmosphere. Lower their scales.")
         temperature = space.temperature(vector)
-        for table, tabulated in self.tabulated.items():
-            table.check_temperature(temperature, tabulated)
+        coldest, warmest = temperature.min(), temperature.max()
+        for table, (low, high) in self.tabulated.items():
+            if not low <= coldest <= warmest <= high:
+                table.check_temperature(temperature, (low, high))
         ratio = temperature / self.conditions.temperature
         departure = np.maximum(ratio, 1 / ratio) if ratio.min() > 0 else np.where(ratio > 0, 1, np.inf)
         worst = departure.argmax()

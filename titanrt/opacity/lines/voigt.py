@@ -45,7 +45,7 @@ def sum_of_lines(
     radius = CUTOFF / _RUNG**rungs
     grid = np.empty(int((wavenumber[-1] - wavenumber[0]) / radius * _STEPS_PER_RADIUS) + 9)
     columns = (np.ascontiguousarray(np.atleast_2d(each)) for each in (centre, strength, lorentz, doppler))
-    _add_lines(np.atleast_2d(total), grid, np.ascontiguousarray(wavenumber), *columns, radius, rungs)
+    _add_lines(np.atleast_2d(total), grid, np.ascontiguousarray(wavenumber), *columns, radius, rungs)  # type: ignore[call-arg, arg-type]
     return np.maximum(total, 0, out=total)
 
 
@@ -117,12 +117,12 @@ def _add_cores(
     first = core_first = core_last = last = np.int64(0)
     for line in range(len(centre)):
         middle, width, variance = centre[line], lorentz[line], doppler[line] ** 2
-        first, last = _search(wavenumber, middle - radius, first), _search(wavenumber, middle + radius, last)
+        first, last = _search(wavenumber, middle - radius, first), _search(wavenumber, middle + radius, last)  # type: ignore[assignment, arg-type]
         if first == last:
             continue
         reach = min(np.sqrt(max(2 * _CORE**2 * variance - width * width, 0.0)), radius)
-        core_first = _search(wavenumber, middle - reach, core_first)
-        core_last = _search(wavenumber, middle + reach, core_last)
+        core_first = _search(wavenumber, middle - reach, core_first)  # type: ignore[assignment, arg-type]
+        core_last = _search(wavenumber, middle + reach, core_last)  # type: ignore[assignment, arg-type]
         height = strength[line] * width / np.pi
         edge = _edge(radius, width)
         for start, stop in ((first, core_first), (core_last, last)):

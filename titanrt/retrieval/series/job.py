@@ -88,8 +88,9 @@ class Job:
             (folder / CHECKPOINT).unlink(missing_ok=True)
         if afresh or (sampled and earlier is None):
             request.write(folder, finished=False)
-        options = {"workers": 1, "progress": False, "extend": extend and not afresh} if sampled else {}
-        options |= {"out": folder, "overwrite": afresh, "plots": self.plots}
+        options: dict[str, Any] = {"out": folder, "overwrite": afresh, "plots": self.plots}
+        if sampled:
+            options |= {"workers": 1, "progress": False, "extend": extend and not afresh}
         chosen = request.settings.model_dump(include=request.settings.model_fields_set)
         result = self.method(model, item.spectra, **options, **chosen)
         request.write(folder, finished=True)

@@ -67,13 +67,12 @@ def read_checkpoint(path: Path, identity: dict[str, Any]) -> Chain:
         if "cubic" in stored:
             stored = _from_version_1(stored)
         theirs = json.loads(stored.attrs["identity"])
+        fields: dict[str, Any] = {name: stored[name].values for name in SURROGATE_AXES if "centre" in stored}
         chain = Chain(
             int(stored.attrs["step"]),
             stored["position"].values,
             stored["log_probability"].values,
-            Surrogate(**{name: stored[name].values for name in SURROGATE_AXES})
-            if "centre" in stored
-            else None,
+            Surrogate(**fields) if fields else None,
             stored["samples"].values,
             stored["sample_log_probability"].values,
             int(stored.attrs["thin"]),

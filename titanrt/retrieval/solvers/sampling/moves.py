@@ -104,9 +104,9 @@ class Trajectories:
 
     @cached_property
     def _geometry(self) -> tuple[Array, Array, Integers]:
-        root = np.linalg.cholesky(self.surrogate.covariance)
+        root = np.linalg.cholesky(self.surrogate.covariance).astype(float)
         walls = np.flatnonzero(np.isfinite(self.target.lower) | np.isfinite(self.target.upper))
-        return root, np.linalg.inv(root), walls
+        return root, np.linalg.inv(root).astype(float), walls.astype(np.int64)
 
 
 @standalone()

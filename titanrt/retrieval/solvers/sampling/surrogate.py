@@ -51,7 +51,7 @@ class Surrogate:
 
         # How far the features range. The covariance covers the directions that few states leave out.
         mapped = np.vstack([np.eye(size), centre[size:, None] * exponents]) @ np.linalg.cholesky(covariance)
-        root = np.linalg.qr(np.vstack([offsets / np.sqrt(count), mapped.T]), mode="r").T
+        root = np.transpose(np.linalg.qr(np.vstack([offsets / np.sqrt(count), mapped.T]), mode="r"))
         changes = np.vstack([residuals / np.sqrt(count), (jacobians.mean(axis=0) @ root).T])
         basis = _leading(changes, MAX_RANK)[0].T
         residuals, jacobians = residuals @ basis.T, basis @ jacobians
@@ -63,8 +63,10 @@ class Surrogate:
 
         curvature = _regress(offsets @ axes, residuals - offsets @ slope.T, (jacobians - slope) @ along)
         # In the layout that they will have after a checkpoint, since layout can change rounding.
-        fields = centre, slope, curvature, axes, exponents, covariance
-        return cls(*map(np.ascontiguousarray, fields), reach=reach)  # type: ignore[misc]
+        centre, slope, curvature, axes, exponents, covariance = map(
+            np.ascontiguousarray, (centre, slope, curvature, axes, exponents, covariance)
+        )
+        return cls(centre, slope, curvature, axes, exponents, covariance, reach)
 
     def __call__(self, states: Array) -> tuple[Array, Array]:
         """For (walker, coordinate) states, the residual and the gradient of half its square.
