@@ -50,7 +50,7 @@ def plot(wavenumber, observed, fitted, residual, path):
         left.set(title=name, ylabel="brightness (K)")
         right.plot(wavenumber[inside], residual[inside], color="0.45", lw=0.6)
         right.set(ylabel="residual / noise")
-    axes[0, 0].legend()
+    axes[1, 0].legend(loc="lower right", ncols=2, frameon=False)
     figure.supxlabel("wavenumber (cm$^{-1}$)")
     figure.set_dpi(100)
     figure.canvas.draw()
