@@ -28,7 +28,14 @@ from titanrt import plots
 from titanrt.plots.style import COLOURS, GREY
 
 KELVIN = 86.2
-LINES = {"N2's band": (20, 100), "gap": (140, 260), "S(0)": (300, 420), "S(1)": (540, 660)}
+LINES = {
+    "N2's band": (20, 100),
+    "gap": (140, 260),
+    "S(0)": (300, 420),
+    "between": (440, 520),
+    "S(1)": (540, 660),
+    "beyond": (660, 900),
+}
 # From Borysow's program for Borysow and Frommhold 1986, as NEMESIS has it (n2h2_s.f): the dimer's two lowest
 # levels in cm-1, and the square of N2's polarisability times H2's quadrupole in atomic units.
 PUBLISHED_LEVELS, PUBLISHED_INDUCTION = (-17.0467, -15.9605), 33.74
@@ -45,6 +52,10 @@ def draw_sum_rules(path):
                 ax.plot(off["temperature"], off, dashes, color=colour, label=f"{name}, {rule.upper()}")
                 shown = ", ".join(f"{off.sel(temperature=t).item():+.1f}" for t in (70, 80, 120, 300))
                 print(f"{pair} {name} {rule.upper()} at 70, 80, 120 and 300 K: {shown} %")
+        spread = (
+            table["quantum_reference_spread"].sel(temperature=80).coarsen(wavenumber=100, boundary="trim")
+        )
+        print(f"{pair} at 80 K, the references' spread by 100 cm-1: {spread.mean().values.round(2)}")
         ax.axhspan(-4, 4, color=GREY, alpha=0.15, lw=0)
         ax.set(title=pair, xlabel="Temperature (K)", ylim=(-10, 72))
         ax.legend(frameon=False, fontsize="small")
@@ -70,6 +81,7 @@ def draw_spectra(path, methane, hydrogen):
         ax.set(title=f"{pair} at {KELVIN} K", ylabel=ax.get_ylabel() if ax is axes[0] else "")
         ax.set_ylim(0, 1.3 * ax.get_ylim()[1])
         ax.legend(frameon=False, fontsize="small")
+    axes[-1].set(yscale="log", ylim=(0.3, 300))
     figure.savefig(path, dpi=90)
 
 
@@ -138,6 +150,10 @@ def main(reference, figures=None):
     if figures:
         draw_sum_rules(Path(figures, "sum-rules.png"))
         draw_spectra(Path(figures, "quantum.png"), methane, hydrogen)
+    computed, mix = (ciagen.read_table("CH4-N2").select(name) for name in ("quantum", "semi-empirical"))
+    for kelvin in (70, 80, 90):
+        bands = {"40-80": (40, 80), "120-320": (120, 320), "480-520": (480, 520)}
+        compare("CH4-N2 over the paper's mix", computed, mix, kelvin, bands)
     for kelvin in (66.7, 86.2, 111.3, 309.7):
         bands = {"50-250": (50, 250), "250-350": (250, 350)}
         compare("CH4-CH4 over the published model", ciagen.read_table("CH4-CH4"), methane, kelvin, bands)

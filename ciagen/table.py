@@ -320,10 +320,10 @@ class CiaTable:
         str
         """
         name = self.default_component if component is None else component
-        if name == QUANTUM and name not in self.components and "schofield" in self.components:
+        if name == QUANTUM and name not in self.components and "para" not in self.components:
             raise InputError(
-                f"{self.label} has no quantum component. Add it, with no new trajectories: "
-                "ciagen quantum TABLE.nc --out NEW.nc"
+                f"{self.label} has no quantum correction. Add it to the .nc of `ciagen run`, with no new "
+                "trajectories: ciagen quantum TABLE.nc --out NEW.nc"
             )
         if name not in self.components:
             raise InputError(unknown_name(f"{self.pair} component", name, self.components))

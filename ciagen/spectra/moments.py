@@ -250,8 +250,11 @@ def partial_partition_sums(
     temperatures, outer_radius = _kelvins(temperatures), in_units(outer_radius, "bohr", "outer_radius")
     kt, half = BOLTZMANN * temperatures[:, None], surface.pair.freedoms / 2
     bound, whole, mayer, stiffness = np.zeros((4, len(temperatures)))
-    for inside, limits in ((True, (surface.inner_radius, outer_radius)), (False, (outer_radius, np.inf))):
-        for at, volume in _shells(surface, *limits, orientations):
+    for inside, (inner, outer) in (
+        (True, (surface.inner_radius, outer_radius)),
+        (False, (outer_radius, np.inf)),
+    ):
+        for at, volume in _shells(surface, inner, outer, orientations):
             energy = surface.energy(at)
             mayer += volume * np.expm1(-energy / kt).mean(axis=1)
             boltzmann, steps = np.exp(-energy / kt), displacements(surface.pair, at, _NUDGE)

@@ -128,10 +128,6 @@ def corrected(tables: Mapping[str, CiaTable], correction: Correction | None) -> 
 def _narrowed(table: CiaTable, name: str) -> CiaTable:
     if name == MIXED and is_mixed(table):
         return table
-    if name == "quantum" and name not in table.components:
-        raise InputError(
-            f"{table.label} has no quantum correction. Make it with ciagen run --correction quantum."
-        )
     return replace(table.select(name), source=f"{table.source}, {name}".lstrip(", "))
 
 

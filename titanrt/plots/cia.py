@@ -65,7 +65,7 @@ def absorption(
     temperature, band = in_units(temperature, "K", "temperature"), band_in_wavenumbers(band)
     figure, ax = style.figure_and_axes(ax)
     temperatures = np.atleast_1d(np.asarray(temperature, dtype=float))
-    wavenumber = np.linspace(*band, 1601)
+    wavenumber = np.linspace(band[0], band[1], 1601)
     table.check_temperature(temperatures, table.temperature_range(wavenumber))
     values = table.absorption(wavenumber, temperatures, component, check=False) * AMAGAT_SQUARED * _MICRO
     # Where a table ends, the line ends too.

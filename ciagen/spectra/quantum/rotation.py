@@ -130,7 +130,8 @@ def classical_lines(molecule: Molecule, rank: int, temperature: float) -> Lines:
     shares = planar_shares(rank) if molecule.shape == "linear" else np.full(2 * rank + 1, 1 / (2 * rank + 1))
     rates = 2 * speeds * np.sqrt(molecule.rotational_constant_cm1 * BOLTZMANN * temperature)
     return Lines(
-        np.outer(np.arange(-rank, rank + 1), rates).ravel(), np.outer(shares, chances / chances.sum()).ravel()
+        np.outer(np.arange(-rank, rank + 1.0), rates).ravel(),
+        np.outer(shares, chances / chances.sum()).ravel(),
     )
 
 

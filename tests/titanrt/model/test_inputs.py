@@ -96,7 +96,7 @@ def test_the_quantum_correction_goes_to_every_table_that_has_it(continuum):
 def test_a_table_without_the_correction_is_reported(continuum):
     with pytest.warns(DataWarning, match="CH4-N2 table has no choice"):
         continuum.replace(cia=grey("CH4-N2"), correction="schofield")
-    with pytest.raises(InputError, match="ciagen run --correction quantum"):
+    with pytest.raises(InputError, match="ciagen quantum"):
         continuum.replace(cia=continuum.cia["CH4-N2"].select("schofield"), correction="quantum")
 
 
