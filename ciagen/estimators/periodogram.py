@@ -55,8 +55,11 @@ def summed_power(paths: Trajectories, window: Array, offset: NDArray[np.int64], 
         for start in range(0, len(members), step):
             block = slice(start, start + step)
             _power(fft.rfft(_gather(paths, members[block], window, offset, size)), power[block])
+        # Bound pairs fill the window, so their rows have no weight among the short records.
+        rows = np.flatnonzero(weights[:, members].any(axis=1))
+        summed = weights[np.ix_(rows, members)] @ power
         if size == full:
-            total += weights[:, members] @ power
-        elif len(members):
-            lags[:, : size // 2] += fft.idct(weights[:, members] @ power, type=1)[:, :-1]
+            total[rows] += summed
+        elif len(rows):
+            lags[rows, : size // 2] += fft.idct(summed, type=1)[:, :-1]
     return (total + fft.dct(lags, type=1)).reshape(*shape, -1)

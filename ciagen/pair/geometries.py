@@ -112,12 +112,15 @@ def quadrature_orientations(pair: Pair, count: int, seed: int) -> Geometries:
     """Sobol points in only the angles that a scalar depends on, which makes its average far more exact."""
     tilt_a, tilt_b, dihedral, spin_a, spin_b = qmc.Sobol(5, seed=seed).random(count).T
     angles = ((0 * dihedral, tilt_a, spin_a), (dihedral, tilt_b, spin_b))
-    axes = [
-        molecule.rotated_axes(
-            Rotation.from_euler(
-                "ZYZ", np.transpose([2 * np.pi * turn, np.arccos(1 - 2 * tilt), 2 * np.pi * spin])
-            )
+    axes = []
+    for molecule, (turn, tilt, spin) in zip((pair.first, pair.second), angles, strict=True):
+        # The Euler angles ZYZ, written out: Rotation.from_euler would cost more than the surface does.
+        sine, cosine, less, more = (
+            np.sqrt(tilt),
+            np.sqrt(1 - tilt),
+            np.pi * (spin - turn),
+            np.pi * (spin + turn),
         )
-        for molecule, (turn, tilt, spin) in zip((pair.first, pair.second), angles, strict=True)
-    ]
+        quaternions = [sine * np.sin(less), sine * np.cos(less), cosine * np.sin(more), cosine * np.cos(more)]
+        axes.append(molecule.rotated_axes(Rotation.from_quat(np.transpose(quaternions))))
     return Geometries(np.tile([0.0, 0.0, 1.0], (count, 1)), *axes)
