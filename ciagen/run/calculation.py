@@ -103,7 +103,7 @@ def _is_finished(sums: Accumulator, settings: Settings, goal: _Goal, bar: Progre
         return True
     if goal.precision is None or sums.batches < sums.next_check:
         return False
-    error = worst_cell_error(sums, settings, goal.correction)
+    error = worst_cell_error(sums, settings, goal.correction, goal.precision)
     if error <= goal.precision:
         return True
     growth = (error / goal.precision) ** 2

@@ -44,8 +44,12 @@ def default_correction(surface: Surface) -> str:
     return QUANTUM if surface.pair.name == "CH4-CH4" else components_for(surface)[-1]
 
 
-def worst_cell_error(sums: Accumulator, settings: Settings, correction: str) -> float:
-    """The largest relative standard error of any 20 cm-1 cell up to 500 cm-1, at any temperature."""
+def worst_cell_error(sums: Accumulator, settings: Settings, correction: str, goal: float = np.inf) -> float:
+    """The largest relative standard error of any 20 cm-1 cell up to 500 cm-1, at any temperature.
+
+    The search is costly, so it ends at the first temperature that misses the ``goal``. The coldest comes
+    first, and is seldom far from the worst.
+    """
     grid, upper = settings.wavenumber, min(PRECISION_UP_TO, settings.max_wavenumber)
     at = np.arange(np.searchsorted(grid, upper) + 1)
     cells = gridding.cell_matrix(grid[at], upper)
@@ -54,6 +58,8 @@ def worst_cell_error(sums: Accumulator, settings: Settings, correction: str) -> 
     for index, temperature in enumerate(settings.temperatures):
         means = absorption(grid, sums.estimates(index), temperature, correction, at) @ cells.T
         worst = max(worst, float(np.max(sums.standard_error(means) / np.abs(means[0]))))
+        if worst > goal:
+            break
     return worst
 
 
