@@ -9,6 +9,7 @@ archNEMESIS is GPL and is only run, from an environment of its own:
 import argparse
 import os
 import subprocess
+import sys
 import tempfile
 import timeit
 from pathlib import Path
@@ -29,6 +30,12 @@ SLANT = [View.slant(13), View.slant(59)]
 LIMB = [View.limb(105), View.limb(145)]
 CONVERGED_LAYERS = 400
 RESOLUTION = 15.5
+FIRST_SPECTRUM = f"""
+import time, titanrt
+channels = [titanrt.Channels(titanrt.View.slant(a), {CHANNELS.tolist()}, {RESOLUTION}) for a in (13, 59)]
+titanrt.Model.titan().operator(channels).radiance()
+print(time.process_time())
+"""
 
 
 def describe(model, air, views, layers, repeats=0):
@@ -98,6 +105,17 @@ def run(python, cases):
         }
 
 
+def first_spectrum(peer, seconds):
+    """Ours has the default line shape, whose nodes are shipped. The peer is given its tables ready made."""
+    with tempfile.TemporaryDirectory() as cache:
+        command, settings = [sys.executable, "-c", FIRST_SPECTRUM], os.environ | {"TITANRT_CACHE_DIR": cache}
+        cold, warm = (float(subprocess.check_output(command, env=settings)) for _ in range(2))
+    print(
+        f"From the start of a process to its first spectrum with lines: {peer} {seconds:.1f} s; "
+        f"titanrt {cold:.1f} s with an empty cache, and then {warm:.1f} s"
+    )
+
+
 def kelvin_apart(ours, theirs):
     difference = brightness_temperature(CHANNELS, ours) - brightness_temperature(CHANNELS, theirs)
     return np.abs(difference).max(axis=-1)
@@ -118,12 +136,13 @@ def main():
     theirs = run(
         options.python.absolute(),
         {
+            # First, so that its first spectrum is also the process's.
+            "CIA, haze and lines": describe(full, air, SLANT, full.layers, repeats=3) | k_tables(full),
             "slant": describe(smooth, air, SLANT, CONVERGED_LAYERS),
             "limb": describe(smooth, air, LIMB, CONVERGED_LAYERS),
             "colder": describe(smooth, cooled[0], SLANT, CONVERGED_LAYERS),
             "warmer": describe(smooth, cooled[1], SLANT, CONVERGED_LAYERS),
             "CIA and haze": describe(smooth, air, SLANT, smooth.layers, repeats=10),
-            "CIA, haze and lines": describe(full, air, SLANT, full.layers, repeats=3) | k_tables(full),
         },
     )
 
@@ -153,6 +172,7 @@ def main():
             f"  {name}: {1e3 * seconds:.3f} ms against {1e3 * peer:.1f} ms, {peer / seconds:.0f} times "
             f"faster; spectra within {apart:.2f} K"
         )
+    first_spectrum("archNEMESIS", theirs["CIA, haze and lines"]["first"])
 
 
 if __name__ == "__main__":

@@ -15,7 +15,7 @@ from pathlib import Path
 from time import process_time
 
 import numpy as np
-from against_archnemesis import CHANNELS, RESOLUTION, SLANT, describe, k_tables, kelvin_apart
+from against_archnemesis import CHANNELS, RESOLUTION, SLANT, describe, first_spectrum, k_tables, kelvin_apart
 from threadpoolctl import threadpool_limits
 
 from titanrt.atmosphere.profiles import Atmosphere
@@ -27,12 +27,10 @@ NITROGEN_AND_METHANE = 0.0276  # kg/mol; exo_k gets one mean for the column
 
 
 def compare(python, name, model, case, resolution):
-    start = process_time()
     operator = model.operator([Channels(view, CHANNELS, resolution, "boxcar") for view in SLANT])
     one = {"temperature": operator.parameters["temperature"]}
     many = {"temperature": one["temperature"] + np.linspace(-1, 1, BATCH)[:, None]}
     ours = operator.radiance(one).reshape(2, -1)
-    prepared = process_time() - start
     calls = [(lambda: operator.radiance(one), 10, 1), (lambda: operator.batch(many), 1, BATCH)]
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "case.npz")
@@ -55,8 +53,7 @@ def compare(python, name, model, case, resolution):
     print(f"{name}: spectra within {apart:.2f} K")
     print(f"  exo_k {theirs:.2f} ms; titanrt {alone:.2f} ms alone and {batched:.3f} ms in a batch")
     print(f"  {ratios[0]:.1f} and {ratios[1]:.1f} times faster")
-    print(f"  first spectrum: exo_k {first:.1f} s from its start, with ready tables")
-    print(f"  titanrt {prepared:.1f} s to prepare these channels, with what the cache holds")
+    return first
 
 
 def main():
@@ -72,7 +69,7 @@ def main():
     }
     print(f"CPU time for two views, {CHANNELS.size} channels each, {full.layers} layers in both")
     compare(python, "CIA and haze", full.replace(lines=False), case, 0.0)
-    compare(python, "CIA, haze and lines", full, case | k_tables(full), RESOLUTION)
+    first_spectrum("exo_k", compare(python, "CIA, haze and lines", full, case | k_tables(full), RESOLUTION))
 
 
 if __name__ == "__main__":

@@ -98,16 +98,19 @@ def forward_model(case, folder):
 
 
 def main():
-    """Each case file gets a result beside it: radiance on (view, channel), and the best CPU time a call."""
+    """Each case file gets a result beside it: radiance on (view, channel), and CPU times.
+
+    Those are the best of a call, and that from the start of the process to the case's first spectrum.
+    """
     for path in map(Path, sys.argv[1:]):
         case = dict(np.load(path))
         model = forward_model(case, path.parent)
-        radiance, times = model.nemesisfm(), [np.inf]
+        radiance, first, times = model.nemesisfm(), time.process_time(), [np.inf]
         for _ in range(int(case["repeats"])):
             start = time.process_time()
             model.nemesisfm()
             times.append(time.process_time() - start)
-        np.savez(path.with_suffix(".result.npz"), radiance=radiance.T, seconds=min(times))
+        np.savez(path.with_suffix(".result.npz"), radiance=radiance.T, seconds=min(times), first=first)
 
 
 if __name__ == "__main__":
