@@ -5,7 +5,9 @@ import pytest
 
 import ciagen
 
-MISSED_AIM = pytest.mark.xfail(strict=True, reason="the aim; see docs/pairs.md")
+MISSED_AIM = pytest.mark.xfail(
+    strict=True, reason="the two tables rest on different surfaces; see docs/pairs.md"
+)
 
 
 def cell_means(table, temperature, edges):
