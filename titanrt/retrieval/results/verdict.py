@@ -24,7 +24,8 @@ from titanrt.parameters import TEMPERATURE
 from titanrt.retrieval.problem.posterior import Problem
 from titanrt.retrieval.solvers.estimation import Estimate
 
-RARE = 1e-3  # for each check; a default fit has about ten
+RARE = 1e-3  # for each check
+PRIOR_CHECKS = 5  # more priors than this share its allowance, so that freeing parameters adds no false doubts
 TOLERATED_EXCESS = 1.2  # of the chi-square: errors are seldom known to 10 %, and many channels would show it
 LEAST_OUTLIER = 5.0  # standard deviations
 LINE_TOLERANCE = 0.25  # of a line's height: a misfit that small is the model's, and no spike to be masked
@@ -260,14 +261,18 @@ def _probability(values: Array, covariance: Array, least_variance: float) -> flo
 def _check_priors(verdict: Verdict, problem: Problem, estimate: Estimate) -> None:
     space, state, kernel = problem.space, estimate.state, estimate.averaging_kernel
     owners, departures, conflicts = np.array(space.owners), {}, []
-    for name in dict.fromkeys(owners[space.gaussian].tolist()):
+    tested = dict.fromkeys(owners[space.gaussian].tolist())
+    trials = max(len(tested) / PRIOR_CHECKS, 1)
+    for name in tested:
         own = owners == name
         if curve := space.profiles.get(name):
             away = curve.modes @ state[own] / np.linalg.norm(curve.modes, axis=1)
             departures[name] = _departure(space.declared[name].of or name, away, space.pressure)
         else:
             departures[name] = _departure(name, state[own])
-        if verdict.fails(f"prior of {name}", _probability(state[own], kernel[own][:, own], MEASURED)):
+        if verdict.fails(
+            f"prior of {name}", trials * _probability(state[own], kernel[own][:, own], MEASURED)
+        ):
             conflicts.append(departures[name])
     if departures:
         own = space.gaussian
