@@ -58,7 +58,7 @@ def test_collisions_alone_with_the_built_in_tables(built_in_misfit):
     assert built_in_misfit[-1] < 0.65  # only keeps the known miss below from growing
 
 
-@pytest.mark.xfail(strict=True, reason="0.59 K: our H2-N2 is 18 % weaker than the 2011 table at 600 cm-1")
+@pytest.mark.xfail(strict=True, reason="0.63 K: our H2-N2 is 20 % weaker than the 2011 table at 600 cm-1")
 def test_the_built_in_tables_at_600_wavenumbers_and_59_degrees(built_in_misfit):
     assert built_in_misfit[-1] < 0.5
 
