@@ -1,3 +1,4 @@
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -120,6 +121,20 @@ def test_a_checkpoint_of_the_first_format_keeps_its_samples_and_gets_a_new_surro
     assert (stored.step, resumed.warm_up, len(resumed.samples)) == (170, 160, 16)
     np.testing.assert_array_equal(resumed.samples[:draws], stored.samples)
     assert np.isfinite(resumed.surrogate(resumed.position)[1]).all()
+
+
+@pytest.mark.parametrize(
+    ("still", "warm_up", "expected"), [(0, 24, 24), (1, 24, 64), (8, 24, 24), (1, 40, 40)]
+)
+def test_a_stranded_walker_takes_the_warm_up_up_again(still, warm_up, expected):
+    """But not if all stand still, which no new stand-in would mend, nor before the chain has doubled."""
+    settings = {"effective_samples": 10**6, "walkers": 8}
+    chain, _ = run(max_steps=64, **settings)
+    samples = chain.samples.copy()
+    samples[:, :still] = chain.position[:still]
+    resumed, _ = sampler(max_steps=72, **settings).run(replace(chain, samples=samples, warm_up=warm_up))
+    assert resumed.warm_up == expected
+    assert len(resumed.samples) == 8 + len(samples) * (expected == warm_up)
 
 
 def test_the_warm_up_goes_on_while_walkers_stick():

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ciagen.common.arrays import Array
 from ciagen.common.errors import InputError
@@ -26,6 +27,8 @@ BLOCK = 8  # steps between tests of convergence; more in a long chain
 ADAPTATIONS = (8, 24)
 LATER_ADAPTATIONS = (56, 120, 248)  # for as long as walkers move in a smaller share of steps than this:
 FREE_MOVEMENT = 0.55
+# A walker that stands still for so many draws, and this share of all, has found a hole in the stand-in.
+STRANDED_DRAWS, STRANDED_SHARE = 32, 0.125
 ENSEMBLE_SHARE = 0.03  # of steps that take emcee's own move, which does not rely on the stand-in
 MAX_DRAWS = 2048  # a longer chain is thinned, so that memory and checkpoints stay small
 CHECKPOINT_SECONDS = 5.0
@@ -93,10 +96,13 @@ class Sampler:
 
     def _advance(self, chain: Chain) -> Chain:
         """Take the steps to the end of the block."""
+        block = max(BLOCK, 2 ** (chain.step.bit_length() - 5)) if chain.warm_up else BLOCK
         if chain.warm_up is None and chain.step in ADAPTATIONS + LATER_ADAPTATIONS:
             chain = self._adapted(chain)
         elif chain.surrogate is None:
             chain = self._refitted(chain)
+        elif chain.step % block == 0 and (stranded := _stranded(chain)).any():
+            chain = _emptied(self._refitted(chain, chain.position[stranded]), warm_up=chain.step)
         moves = [
             (emcee.moves.MHMove(self._trajectories(chain)), 1 - ENSEMBLE_SHARE),
             # Alone it would need twice as many walkers as dimensions; the mixture does not.
@@ -107,7 +113,6 @@ class Sampler:
         )
         state = emcee.State(chain.position, log_prob=chain.log_probability)
         samples, log_probabilities = [chain.samples], [chain.sample_log_probability]
-        block = max(BLOCK, 2 ** (chain.step.bit_length() - 5)) if chain.warm_up else BLOCK
         last = min((chain.step // block + 1) * block, self.settings.max_steps)
         for step in range(chain.step + 1, last + 1):
             state.random_state = np.random.RandomState(
@@ -140,17 +145,14 @@ class Sampler:
         """Refit the stand-in, and drop the samples. If the walkers moved freely, it is the last time."""
         moves = np.any(np.diff(chain.samples[len(chain.samples) // 4 :], axis=0) != 0, axis=2)
         free = chain.step >= ADAPTATIONS[-1] and moves.sum() > FREE_MOVEMENT * moves.size
-        return replace(
-            self._refitted(chain),
-            samples=chain.samples[:0],
-            sample_log_probability=chain.sample_log_probability[:0],
-            warm_up=chain.step if free or chain.step == LATER_ADAPTATIONS[-1] else None,
-        )
+        last = free or chain.step == LATER_ADAPTATIONS[-1]
+        return _emptied(self._refitted(chain), warm_up=chain.step if last else None)
 
-    def _refitted(self, chain: Chain) -> Chain:
+    def _refitted(self, chain: Chain, also: Array | None = None) -> Chain:
         recent = np.vstack([*chain.samples[len(chain.samples) // 4 : -1], chain.position])
         count = min(len(recent), _fitting_states(recent.shape[1]))
         states = np.random.default_rng([self.settings.seed, chain.step]).choice(recent, count, replace=False)
+        states = states if also is None else np.vstack([states, also])
         surrogate = Surrogate.fit(self.target.linearise, states, self.target.logarithms)
         return self._tuned(replace(chain, surrogate=surrogate))
 
@@ -162,6 +164,23 @@ class Sampler:
     def _trajectories(self, chain: Chain) -> Trajectories:
         assert chain.surrogate is not None
         return Trajectories(self.target, chain.surrogate, chain.leap_size, chain.leaps)
+
+
+def _emptied(chain: Chain, warm_up: int | None) -> Chain:
+    samples, log_probability = chain.samples[:0], chain.sample_log_probability[:0]
+    return replace(chain, samples=samples, sample_log_probability=log_probability, thin=1, warm_up=warm_up)
+
+
+def _stranded(chain: Chain) -> NDArray[np.bool_]:
+    """The walkers that stand still while most move. They may wait for thousands of steps.
+
+    The warm-up is then taken up again, but only once the chain has doubled, so that it cannot go on for ever.
+    """
+    draws = max(STRANDED_DRAWS, int(STRANDED_SHARE * len(chain.samples)))
+    if not chain.warm_up or chain.step < 2 * chain.warm_up or len(chain.samples) < draws:
+        return np.zeros(len(chain.position), dtype=bool)
+    movement = np.any(np.diff(chain.samples[-draws:], axis=0) != 0, axis=2).mean(axis=0)
+    return (movement == 0) & (np.median(movement) > FREE_MOVEMENT / 2)
 
 
 def _fitting_states(coordinates: int) -> int:
