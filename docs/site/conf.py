@@ -17,6 +17,7 @@ root_doc = "docs/index"
 include_patterns = ["C*.md", "docs/*.md", "notebooks/*.ipynb", "output/reference/*.rst"]
 exclude_patterns = [".*", "output/site", "output/doctrees", "output/jupyter_execute"]
 
+smartquotes = False  # they would join the two hyphens of an option
 myst_heading_anchors = 3
 nb_execution_mode = "off"  # the notebooks are stored with their outputs, and `make notebooks` checks them
 nb_merge_streams = True

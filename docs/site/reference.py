@@ -59,7 +59,8 @@ def command_sections(name: str, command: Any) -> Iterator[str]:
         flags = [flag for flag in (*parameter.opts, *parameter.secondary_opts) if flag.startswith("-")]
         term = " ".join(filter(None, [", ".join(flags), parameter.metavar])) or parameter.name.upper()
         meaning = plain(parameter.help or "")
-        if parameter.default not in (None, False, "", (), []) and not parameter.secondary_opts:
+        stated = "default" in meaning or parameter.secondary_opts
+        if parameter.default not in (None, False, "", (), []) and not stated:
             meaning += f" Default: ``{parameter.default}``."
         group = parameter.rich_help_panel if isinstance(parameter.rich_help_panel, str) else ""
         groups.setdefault(group, []).append(f"``{term}``\n{indent(meaning.strip(), '   ')}")

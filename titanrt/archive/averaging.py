@@ -93,7 +93,7 @@ def average_by(
     Returns
     -------
     list of Spectrum
-        In ascending order, each named after its bin, as in "latitude_-20_to_-10".
+        In ascending order, each named after its bin, as in ``latitude_-20_to_-10``.
     """
     by, step = check_bins(by, step)
     rows, rules, described = _unpack(selection)

@@ -43,7 +43,7 @@ def _parameters(
         Path | None, option("FILE", "Settings and priors in TOML. Options override it.")
     ] = None,
     free: Annotated[
-        list[str] | None, option("NAME", "Also fit this one of `titanrt parameters`. Repeatable.")
+        list[str] | None, option("NAME", "Also fit this one of 'titanrt parameters'. Repeatable.")
     ] = None,
     fix: Annotated[list[str] | None, option("NAME[=VALUE]", "Hold this parameter. Repeatable.")] = None,
     profile: Annotated[

@@ -1,4 +1,4 @@
-"""``titanrt spectrum`` and ``titanrt parameters``, which show the model without fitting it."""
+"""``titanrt spectrum`` and `'titanrt parameters'`, which show the model without fitting it."""
 
 from __future__ import annotations
 
@@ -41,7 +41,7 @@ def spectrum(
     out: Annotated[Path, option("FILE", "Where to write: .nc, .csv or .spx.")],
     plot: Annotated[Path | None, option("FILE", "Also draw the spectra: .png, .pdf or .svg.")] = None,
     values: Annotated[
-        list[str] | None, option("NAME=VALUE", "Set one of `titanrt parameters`. Repeatable.", "--set")
+        list[str] | None, option("NAME=VALUE", "Set one of 'titanrt parameters'. Repeatable.", "--set")
     ] = None,
     **options: Any,
 ) -> None:
