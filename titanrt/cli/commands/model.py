@@ -1,4 +1,4 @@
-"""``titanrt spectrum`` and `'titanrt parameters'`, which show the model without fitting it."""
+"""``titanrt spectrum`` and ``titanrt parameters``, which show the model without fitting it."""
 
 from __future__ import annotations
 
