@@ -85,8 +85,8 @@ _PROVIDERS.update(
     read_aerosol="titanrt.formats.opacities.tables:read_aerosol_table",
     read_line_shape="titanrt.formats.opacities.tables:read_line_shape",
     write_report="titanrt.report:write_report",
-    draw_result="titanrt.plots.fits:result_figures",
-    save_figures="titanrt.plots.fits:save_figures",
+    draw_result="titanrt.plots.fits.gallery:result_figures",
+    save_figures="titanrt.plots.fits.gallery:save_figures",
 )
 
 

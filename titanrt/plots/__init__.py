@@ -2,8 +2,10 @@
 
 from titanrt.plots.archive import coverage
 from titanrt.plots.cia import absorption, moments
-from titanrt.plots.fits import best_fit, contribution, corner, kernels, profile
-from titanrt.plots.series import temperature_section
+from titanrt.plots.fits.posterior import corner
+from titanrt.plots.fits.profiles import contribution, kernels, profile
+from titanrt.plots.fits.series import temperature_section
+from titanrt.plots.fits.spectra import best_fit
 from titanrt.plots.spectra import optical_depth, spectrum
 from titanrt.plots.style import note
 

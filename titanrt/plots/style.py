@@ -18,6 +18,7 @@ from ciagen.common.text.lines import one_line
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 DASHES = ("-", "--", ":", "-.")
 GREY = "#777777"
+TOP_MBAR = 0.1  # of pressure axes
 
 WAVENUMBER = "Wavenumber (cm$^{-1}$)"
 BRIGHTNESS = "Brightness temperature (K)"
@@ -78,3 +79,10 @@ def save_figure(figure: Figure, path: PathLike) -> None:
             figure.savefig(partial, dpi=130)
     finally:
         plt.close(figure)
+
+
+def fit_title(summary: dict[str, Any], subject: str) -> str:
+    """With what a reader who sees only this figure must know of the fit."""
+    remarks = ["simulated data"] * summary["simulated"] + ["NOT converged"] * (not summary["converged"])
+    remarks += ["DOUBTFUL fit"] * (not summary["good_fit"])
+    return f"{subject} ({', '.join(remarks)})" if remarks else subject

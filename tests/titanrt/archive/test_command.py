@@ -7,7 +7,7 @@ import pytest
 
 import titanrt
 from titanrt.cli import main
-from titanrt.plots.series import temperature_section
+from titanrt.plots.fits.series import temperature_section
 
 
 def run(*words):

@@ -218,7 +218,7 @@ def _draw_section(runs: list[dict[str, Any]], out: Path, wanted: bool) -> None:
     path, placed = out / "temperature.png", [run for run in runs if run.get("latitude") is not None]
     path.unlink(missing_ok=True)  # It shows an earlier series.
     if wanted and len({run["latitude"] for run in placed}) > 1:
-        from titanrt.plots.series import save_section
+        from titanrt.plots.fits.series import save_section
 
         if save_section([out / run["folder"] for run in placed], path):
             typer.echo(f"Temperature against latitude is drawn in {path}")

@@ -21,7 +21,6 @@ from titanrt.plots import style
 if TYPE_CHECKING:
     from titanrt.retrieval.results.result import Result
 
-_TOP_MBAR = 0.1
 _LEVELS = 120
 _INFORMED = 0.9  # of the prior's error; above it the data have said next to nothing
 
@@ -66,7 +65,7 @@ def temperature_section(results: Iterable[Result | PathLike] | PathLike) -> Figu
         raise _TooFew("a section needs retrieved temperatures at two latitudes or more.")
     latitudes = np.array(sorted(profiles))
     spans = np.array([(fit[0].max(), fit[0].min()) for fits in profiles.values() for fit in fits])
-    bounds = np.geomspace(spans[:, 0].min(), max(spans[:, 1].max(), _TOP_MBAR), _LEVELS + 1)
+    bounds = np.geomspace(spans[:, 0].min(), max(spans[:, 1].max(), style.TOP_MBAR), _LEVELS + 1)
     mbar = np.sqrt(bounds[1:] * bounds[:-1])
     kelvin, share = (
         np.transpose(
@@ -110,7 +109,7 @@ def _draw(
         for places, marker in ((latitudes, "|"), (doubted, "x")):
             ax.plot(places, np.ones(len(places)), f"k{marker}", **above)
         ax.set_xlabel("Latitude (°N)")
-    style.pressure_axis(axes[0], bounds, _TOP_MBAR)
+    style.pressure_axis(axes[0], bounds, style.TOP_MBAR)
     figure.suptitle("Retrieved temperature" + " (simulated data)" * simulated)
     style.note(
         figure, "Hatched: mostly the prior." + " Crosses: fits in doubt or not converged." * bool(doubted)
