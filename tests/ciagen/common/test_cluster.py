@@ -32,8 +32,7 @@ run_cli(app)
 @pytest.mark.parametrize(("name", "code"), [("SIGINT", 130), ("SIGTERM", 143), ("SIGKILL", -9)])
 def test_workers_end_with_their_parent_and_print_nothing(name, code):
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-    script = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)" + COMMAND
-    with subprocess.Popen([sys.executable, "-c", script], start_new_session=True, **pipes) as run:
+    with subprocess.Popen([sys.executable, "-c", COMMAND], start_new_session=True, **pipes) as run:
         assert run.stdout.readline() == "running\n"
         # A terminal sends Ctrl-C to the whole group.
         (os.killpg if name == "SIGINT" else os.kill)(run.pid, getattr(signal, name))
