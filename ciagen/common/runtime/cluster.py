@@ -23,7 +23,8 @@ from functools import partial
 from typing import Any
 
 from ciagen.common.errors import InputError
-from ciagen.common.runtime.console import report, start_light
+from ciagen.common.runtime.console import report
+from ciagen.common.runtime.startup import start_light
 
 _CONNECT_SECONDS = 10
 _WORKER_WAIT_SECONDS = 3600  # workers may sit in a batch queue for a while

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import atexit
-import gc
 import os
 import signal
 import sys
@@ -18,6 +16,7 @@ import typer
 
 from ciagen.common.errors import DataWarning, InputError
 from ciagen.common.runtime.list_options import Command
+from ciagen.common.runtime.startup import start_light
 
 if TYPE_CHECKING:
     from rich.progress import Progress, TaskID
@@ -80,30 +79,6 @@ def note(message: str) -> None:
     """Say what is being done, to someone who waits for a command. Workers and library calls say nothing."""
     if _is_program:
         report("note", message)
-
-
-def start_light(dask: bool = False) -> None:
-    """Save a process that is ours alone most of a second, before it loads the science."""
-    # xarray would import these wherever they are installed, only to compare types.
-    if "xarray" not in sys.modules:
-        for name in ("pint",) if dask else ("pint", "dask", "distributed"):
-            sys.modules.setdefault(name, None)  # type: ignore[arg-type]
-    # The collector would go through every module's objects again and again, and once more at exit.
-    gc.set_threshold(100_000, 10, 100)
-    atexit.register(gc.freeze)
-
-
-@contextmanager
-def sparing(module: str) -> Iterator[None]:
-    """In a command, hide a slow module from a library that imports it only if it can."""
-    hidden = _is_program and module not in sys.modules
-    if hidden:
-        sys.modules[module] = None  # type: ignore[assignment]
-    try:
-        yield
-    finally:
-        if hidden:
-            sys.modules.pop(module, None)
 
 
 def run_cli(app: typer.Typer, args: Sequence[str] | None = None) -> None:

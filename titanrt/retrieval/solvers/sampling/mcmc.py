@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from ciagen.common.arrays import Array
 from ciagen.common.errors import InputError
-from ciagen.common.runtime import console
+from ciagen.common.runtime import startup
 from titanrt.retrieval.settings import Settings
 from titanrt.retrieval.solvers.estimation import Estimate
 from titanrt.retrieval.solvers.sampling.chain import Chain
@@ -19,7 +19,7 @@ from titanrt.retrieval.solvers.sampling.convergence import Diagnosis, diagnose
 from titanrt.retrieval.solvers.sampling.moves import Target, Trajectories
 from titanrt.retrieval.solvers.sampling.surrogate import Surrogate
 
-with console.sparing("scipy.stats"):
+with startup.sparing("scipy.stats"):
     import emcee
 
 BLOCK = 8  # steps between tests of convergence; more in a long chain
