@@ -42,7 +42,8 @@ def load_label(text: str, path: PathLike) -> Any:
     unclosed: list[str] = []
     grammar, line = pvl.grammar.OmniGrammar(), None
     try:
-        module = pvl.loads(text, parser=Parser(grammar=grammar, decoder=Decoder(grammar=grammar)))
+        with warnings.catch_warnings(action="ignore", category=DeprecationWarning):  # pvl's, as it backtracks
+            module = pvl.loads(text, parser=Parser(grammar=grammar, decoder=Decoder(grammar=grammar)))
         if not unclosed:
             return module
     except (ValueError, TypeError, StopIteration, RuntimeError, pvl.exceptions.ParseError) as error:

@@ -153,7 +153,7 @@ def test_he_ar_points_give_one_surface_whichever_are_left_out(tmp_path):
         ciagen.phase_space_moments(fit("He-Ar", points, tmp_path / "He-Ar.json", "--seed", seed), 295, 1)
         for seed in (0, 1)
     )
-    np.testing.assert_allclose(one[["m0", "m2"]].to_array(), other[["m0", "m2"]].to_array(), rtol=2e-3)
+    np.testing.assert_allclose([one.m0, one.m2], [other.m0, other.m2], rtol=2e-3)
 
 
 def test_the_cold_virial_coefficient_of_nitrogen_needs_its_quantum_correction():

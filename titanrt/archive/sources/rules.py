@@ -80,8 +80,8 @@ class Rules:
     def __str__(self) -> str:
         words = [f"target {body_name(self.target)}", f"focal plane {self.focal_plane}"]
         if self.times:
-            first, end = (np.datetime64(int(each), "s") for each in self.times)
-            words.append(f"dates {first} to {end - 1}")
+            first, last = (np.datetime64(int(each), "s") for each in (self.times[0], self.times[1] - 1))
+            words.append(f"dates {first} to {last}")
         units = {
             "latitude": "deg",
             "longitude": "deg west",
@@ -158,7 +158,8 @@ def _times(dates: Any) -> Limits:
         raise InputError(f"the dates are a first and a last, such as ('2005', '2007'), and not {dates!r}.")
     first, last = map(_moment, dates)
     # In its own unit, so that 2007 lasts to the end of that year and 2007-12-31 to the end of that day.
-    start, end = (int(each.astype("datetime64[s]").astype(np.int64)) for each in (first, last + 1))
+    after = last + np.timedelta64(1, np.datetime_data(last.dtype))
+    start, end = (int(each.astype("datetime64[s]").astype(np.int64)) for each in (first, after))
     end = max(end, int(last.astype("datetime64[s]").astype(np.int64)) + 1)
     if start >= end:
         raise InputError(f"the first date, {first}, is after the last, {last}.")
