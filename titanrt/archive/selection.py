@@ -183,9 +183,9 @@ def _gather(tally: Tally, rules: Rules) -> Rows:
     table = {}
     for name, default in DEFAULTS.items():
         table[name] = column = np.full(sum(sizes), default)
-        for (*_, rows), end, size in zip(parts, np.cumsum(sizes), sizes, strict=True):
+        for (*_, rows), stop, size in zip(parts, np.cumsum(sizes), sizes, strict=True):
             if name in rows:
-                column[end - size : end] = rows[name]
+                column[stop - size : stop] = rows[name]
     for index, name in enumerate(("source", "file")):
         table[name] = np.repeat(np.array([part[index] for part in parts], object), sizes)
     table["longitude"] %= 360

@@ -66,9 +66,8 @@ def note(figure: Figure, *lines: str) -> None:
 
 
 def pressure_axis(ax: Axes, pressure_mbar: ArrayLike, top: float) -> None:
-    ax.set(
-        yscale="log", ylabel="Pressure (mbar)", ylim=(np.max(pressure_mbar), max(top, np.min(pressure_mbar)))
-    )
+    levels = np.asarray(pressure_mbar, float)
+    ax.set(yscale="log", ylabel="Pressure (mbar)", ylim=(levels.max(), max(top, levels.min())))
     ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
 
 

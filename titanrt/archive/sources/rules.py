@@ -158,7 +158,8 @@ def _times(dates: Any) -> Limits:
         raise InputError(f"the dates are a first and a last, such as ('2005', '2007'), and not {dates!r}.")
     first, last = map(_moment, dates)
     # In its own unit, so that 2007 lasts to the end of that year and 2007-12-31 to the end of that day.
-    after = last + np.timedelta64(1, np.datetime_data(last.dtype))
+    unit: Any = np.datetime_data(last.dtype)
+    after = last + np.timedelta64(1, unit)
     start, end = (int(each.astype("datetime64[s]").astype(np.int64)) for each in (first, after))
     end = max(end, int(last.astype("datetime64[s]").astype(np.int64)) + 1)
     if start >= end:

@@ -63,7 +63,7 @@ def _allowed_error(
     energy = np.log1p(1 / mean.astype(float))
     brightness = SECOND_RADIATION_CONSTANT * (wavenumber[0] + wavenumber[-1]) / 2 / energy
     nadir = _at(resolution, _NADIR_ERROR) * energy * (1 + mean) / brightness
-    return mean * np.where(ensemble.limb, _at(resolution, _LIMB_ERROR), nadir)
+    return mean * np.where(ensemble.limb, _at(resolution, _LIMB_ERROR), nadir)  # type: ignore[return-value]
 
 
 def _thin(wavenumber: Array, weight: Array, radiance: Single, resolution: float) -> tuple[Array, Array]:
