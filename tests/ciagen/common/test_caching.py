@@ -2,10 +2,8 @@
 
 import importlib
 import os
-import subprocess
 import sys
 import tempfile
-import textwrap
 
 import numpy as np
 import pytest
@@ -52,12 +50,7 @@ def fresh_kernel(tmp_path, monkeypatch):
         sys.modules.pop(name, None)
 
 
-def python(code, folder):
-    command = [sys.executable, "-c", textwrap.dedent(code)]
-    return subprocess.run(command, cwd=folder, capture_output=True, text=True, timeout=120, check=True).stdout
-
-
-def test_a_kernel_compiles_once_across_processes_and_survives_a_fork_after_threads(fresh_kernel, tmp_path):
+def test_a_kernel_compiles_once_across_processes_and_survives_a_fork_after_threads(fresh_kernel, python):
     outer = fresh_kernel()
     assert not outer.signatures
     assert outer(3.0) == 6
@@ -73,7 +66,7 @@ def test_a_kernel_compiles_once_across_processes_and_survives_a_fork_after_threa
             child.join()
         print(results[0], child.exitcode, len(outer.stats.cache_hits), len(outer.stats.cache_misses))
     """
-    assert python(code, tmp_path).split() == ["6.0", "8", "1", "0"]
+    assert python(code).split() == ["6.0", "8", "1", "0"]
 
 
 def test_a_change_in_another_file_is_noticed(fresh_kernel):
@@ -165,10 +158,10 @@ def fresh_standalone(fresh_kernel, tmp_path):
 
 
 @pytest.mark.skipif(os.name != "posix", reason="there the kernel is an ordinary one")
-def test_a_standalone_kernel_runs_without_numba_once_compiled(fresh_standalone, tmp_path):
+def test_a_standalone_kernel_runs_without_numba_once_compiled(fresh_standalone, python):
     assert fresh_standalone().run() == [-2, -1, -1, 0]
     code = "import sys, lone; print(lone.run(), 'numba' in sys.modules)"
-    assert python(code, tmp_path).strip() == "[-2.0, -1.0, -1.0, 0.0] False"
+    assert python(code).strip() == "[-2.0, -1.0, -1.0, 0.0] False"
     assert fresh_standalone(constant=10).run() == [8, 9, 9, 10]
 
 
@@ -218,7 +211,7 @@ def test_the_fallback_folder_is_private_and_one_that_others_can_write_is_avoided
     caching._dir_of_this_process.cache_clear()
 
 
-def test_no_module_compiles_at_import_or_starts_numbas_threads(tmp_path):
+def test_no_module_compiles_at_import_or_starts_numbas_threads(python):
     """numba's own thread pool is what hangs a fork, so the package's kernels must not use it."""
     code = """
         import gc, importlib, pkgutil, ciagen, titanrt
@@ -236,11 +229,11 @@ def test_no_module_compiles_at_import_or_starts_numbas_threads(tmp_path):
         print([each for each in ours if each.signatures or each.targetoptions.get("parallel")])
         print([each for each in ours if type(each._cache).__name__ == "FunctionCache"])
     """
-    assert python(code, tmp_path).split() == ["[]", "[]"]
+    assert python(code).split() == ["[]", "[]"]
 
 
 @pytest.mark.parametrize("command", ["titanrt", "ciagen"])
-def test_help_imports_no_heavy_library(command, tmp_path):
+def test_help_imports_no_heavy_library(command, python):
     code = f"""
         import atexit, sys
         atexit.register(lambda: print(sorted({{"numpy", "numba", "pydantic", "pooch"}} & set(sys.modules))))
@@ -248,6 +241,6 @@ def test_help_imports_no_heavy_library(command, tmp_path):
         from {command}.cli import main
         main()
     """
-    output = python(code, tmp_path)
+    output = python(code)
     assert "Example" in output
     assert output.splitlines()[-1] == "[]"

@@ -1,18 +1,8 @@
-import subprocess
-import sys
-from textwrap import dedent
-
 import pytest
 
 
-def python(code):
-    run = subprocess.run([sys.executable, "-c", dedent(code)], capture_output=True, text=True)
-    assert run.returncode == 0, run.stderr
-    return run.stdout.split()
-
-
 @pytest.mark.parametrize("dask", [False, True])
-def test_a_hidden_library_looks_uninstalled_however_it_is_asked_for(dask):
+def test_a_hidden_library_looks_uninstalled_however_it_is_asked_for(dask, python):
     code = f"""
         import importlib.metadata, importlib.util, sys
         from ciagen.common.runtime.startup import start_light
@@ -22,11 +12,11 @@ def test_a_hidden_library_looks_uninstalled_however_it_is_asked_for(dask):
         print(importlib.metadata.version("numpy") == numpy.__version__)
         print(int(xarray.DataArray([1, 2], {{"x": [3, 4]}}).load().sum()), "pint" in sys.modules)
     """
-    assert python(code) == ["False", str(dask), "True", "3", "False"]
+    assert python(code).split() == ["False", str(dask), "True", "3", "False"]
 
 
 @pytest.mark.parametrize("ours", [False, True])
-def test_a_module_is_spared_only_in_our_own_process_and_only_for_the_while(ours):
+def test_a_module_is_spared_only_in_our_own_process_and_only_for_the_while(ours, python):
     code = f"""
         from importlib.util import find_spec
         from ciagen.common.runtime.startup import sparing, start_light
@@ -36,4 +26,4 @@ def test_a_module_is_spared_only_in_our_own_process_and_only_for_the_while(ours)
             print(find_spec("wave") is None)
         print(find_spec("wave") is None)
     """
-    assert python(code) == [str(ours), "False"]
+    assert python(code).split() == [str(ours), "False"]
